@@ -1,0 +1,68 @@
+# Every target does its own set-up. `make help` lists them.
+PYTHON ?= python3
+BIN := .venv/bin
+SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
+
+RUN_PACKAGES := python3-venv python3-dev gcc libasound2-dev gcin-voice
+TEST_PACKAGES := mosquitto nats-server pulseaudio pulseaudio-utils libasound2-plugins efax iaxmodem \
+	fonts-wqy-microhei chromium openssl iproute2 nftables faketime systemd udev git
+
+# $(call apt,PACKAGES) installs those that are missing.
+define apt
+@missing=$$(for p in $(1); do dpkg-query -Wf '$${Status}' $$p 2>/dev/null | grep -q 'ok installed' || echo $$p; done); \
+if [ -n "$$missing" ]; then $(SUDO) apt-get update -qq && \
+	$(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $$missing; fi
+endef
+
+.PHONY: help demo setup setup-run test lint bench bench-voice bench-platform soak fuzz image image-test
+
+help:
+	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 16
+
+demo: setup-run ## play the whole flow on this machine
+	$(BIN)/dalaba demo $(FILE)
+
+setup-run:
+	$(call apt,$(RUN_PACKAGES))
+	@$(MAKE) --no-print-directory .venv/.run
+
+setup: setup-run ## install the Debian packages and .venv for development
+	$(call apt,$(TEST_PACKAGES))
+	@$(MAKE) --no-print-directory .venv/.dev
+
+.venv/.run: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q -e '.[alsa]'
+	@touch $@
+
+.venv/.dev: .venv/.run
+	$(BIN)/pip install -q -e '.[alsa,dev]'
+	@touch $@
+
+test: setup ## run the tests, and the hardware tests against simulators
+	$(BIN)/pytest -q -n 4 --dist worksteal
+	$(BIN)/pytest -q hw-tests --simulate
+
+lint: setup ## ruff on everything, strict mypy on the source
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: setup ## latency, memory and idle load beside a bare baseline
+	$(BIN)/python -m benchmarks.terminal
+	$(BIN)/python -m benchmarks.reading
+
+bench-voice: setup ## score each voice with a recogniser
+	$(BIN)/python -m benchmarks.voice
+
+bench-platform: setup ## one platform and up to 5,000 simulated terminals
+	$(BIN)/python -m benchmarks.platform
+
+soak: setup ## kills, outages, floods, leaks, forgeries and fuzzing
+	$(BIN)/python -m benchmarks.soak
+
+image: ## build the Raspberry Pi image
+	images/build
+
+image-test: ## boot the image in QEMU and try it
+	images/test

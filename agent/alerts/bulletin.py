@@ -1,0 +1,39 @@
+"""What one terminal publishes of an alert: all that its outputs need, and nothing else."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+
+from agent.alerts.model import Resource, Severity, Shaking
+
+
+class Kind(StrEnum):
+    WARNING = "warning"
+    QUAKE = "quake"
+    ALL_CLEAR = "all_clear"  # A Cancel or a revocation: announced with no siren.
+
+
+@dataclass(frozen=True, slots=True)
+class Bulletin:
+    identifier: str
+    kind: Kind
+    severity: Severity
+    headline: str
+    texts: Mapping[str, str]  # By the name of each output that it goes to.
+    sender: str = ""
+    sent: datetime | None = None
+    effective: datetime | None = None
+    expires: datetime | None = None
+    event_code: str = ""
+    language: str = "zh-CN"
+    drill: bool = False  # Every output must say so.
+    abridged: bool = False
+    fax_numbers: tuple[str, ...] = ()  # As the alert gave them: not yet validated.
+    audio: Resource | None = None
+    shaking: Shaking | None = None  # Set for a quake.
+
+    @property
+    def rank(self) -> int:
+        """Lower is more urgent: quakes by level, then alerts by colour."""
+        return self.severity.rank + (0 if self.kind is Kind.QUAKE else len(Severity))

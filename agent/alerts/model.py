@@ -1,0 +1,177 @@
+"""The one model that every alert format is read into, and the earthquake report beside it."""
+
+from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone
+from enum import StrEnum
+
+from drivers.base import Problem, Wording
+
+BEIJING = timezone(timedelta(hours=8))
+MAX_FILE_BYTES = 8 * 1024 * 1024
+
+
+class Unreadable(Problem):
+    """A file that cannot be read. `identifier` is the alert's, if it could be made out."""
+
+    identifier = ""
+
+
+class NotAnAlert(Unreadable):
+    """A sound file of some other kind."""
+
+
+class Severity(StrEnum):
+    """Most urgent first."""
+
+    RED = "red"
+    ORANGE = "orange"
+    YELLOW = "yellow"
+    BLUE = "blue"
+    UNKNOWN = "unknown"
+
+    @property
+    def rank(self) -> int:
+        return _RANKS[self]
+
+    @property
+    def colour(self) -> str:
+        """The colour in Chinese; empty when unknown."""
+        return ("红色", "橙色", "黄色", "蓝色", "")[self.rank]
+
+
+_RANKS = {severity: rank for rank, severity in enumerate(Severity)}
+
+
+class Status(StrEnum):
+    ACTUAL = "actual"
+    EXERCISE = "exercise"
+    SYSTEM = "system"
+    TEST = "test"
+    DRAFT = "draft"
+
+
+class MsgType(StrEnum):
+    ALERT = "alert"
+    UPDATE = "update"
+    CANCEL = "cancel"
+    ACK = "ack"
+    ERROR = "error"
+
+
+class Verdict(StrEnum):
+    CORRECT = "correct"
+    SUSPECT = "suspect"
+    ERROR = "error"
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    rule: str  # A clause of the Jilin verification, such as "5.7.4", or "repair".
+    verdict: Verdict
+    message: Wording
+
+
+@dataclass(frozen=True, slots=True)
+class Position:
+    lon: float
+    lat: float
+
+
+@dataclass(frozen=True, slots=True)
+class Circle:
+    centre: Position
+    radius_km: float
+
+
+@dataclass(frozen=True, slots=True)
+class Area:
+    description: str = ""
+    geocodes: tuple[str, ...] = ()
+    polygons: tuple[str, ...] = ()
+    circles: tuple[Circle, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Resource:
+    """An attachment: embedded in `content`, or sent as its own file under `name`."""
+
+    name: str
+    mime_type: str = ""
+    size: int | None = None
+    size_slack: int = 0  # How far off a rounded size, such as "84K", may be.
+    digest: str = ""  # SHA-1, in lower-case hex.
+    uri: str = ""
+    content: bytes | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Method:
+    """A means of release and its own text (GB/T 34283 table B.1, 1.8)."""
+
+    name: str  # Upper case: SPEAKER, LED, FAX, SMS...
+    message: str = ""
+    groups: tuple[str, ...] = ()
+    recipients: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Info:
+    language: str = "zh-CN"
+    event_code: str = ""
+    event: str = ""
+    severity: Severity = Severity.UNKNOWN
+    effective: datetime | None = None
+    onset: datetime | None = None
+    expires: datetime | None = None
+    sender_name: str = ""
+    headline: str = ""
+    description: str = ""
+    instruction: str = ""
+    resources: tuple[Resource, ...] = ()
+    areas: tuple[Area, ...] = ()
+
+
+@dataclass(frozen=True, slots=True)
+class Alert:
+    """Every time in it carries its offset."""
+
+    identifier: str
+    sender: str = ""
+    sender_code: str = ""
+    sent: datetime | None = None
+    status: Status = Status.ACTUAL
+    msg_type: MsgType = MsgType.ALERT
+    public: bool = True  # False for a non-public scope, and for secClassification Inner.
+    note: str = ""
+    references: tuple[str, ...] = ()  # Identifiers only.
+    methods: tuple[Method, ...] = ()
+    infos: tuple[Info, ...] = ()
+    abridged: bool = (
+        False  # Rebuilt from a short message; the full text may follow under the same identifier.
+    )
+    findings: tuple[Finding, ...] = ()  # What the reader repaired or could not make out.
+
+
+@dataclass(frozen=True, slots=True)
+class QuakeReport:
+    event_id: str  # The same in every report of one earthquake.
+    number: int
+    origin: datetime
+    place: str
+    epicentre: Position
+    magnitude: float
+    depth_km: float | None = None
+    local_intensity: float | None = None
+    source: str = "中国地震预警网"
+    cancel_reason: str | None = None  # Makes the report a revocation.
+
+
+@dataclass(frozen=True, slots=True)
+class Shaking:
+    """What a report means at one place."""
+
+    report: QuakeReport
+    intensity: float
+    severity: Severity | None  # None below intensity 1 (Hubei 4.1).
+    distance_km: float | None  # To the epicentre; None when the terminal has no position.
+    arrival: datetime | None  # Of the S wave; None likewise.

@@ -1,0 +1,1 @@
+"""One module for each `dalaba` command, offering `configure(parser)` and `run(args) -> int`."""

@@ -1,0 +1,8 @@
+"""The `[fax]` table."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class FaxSettings:
+    pass

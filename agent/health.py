@@ -1,0 +1,51 @@
+"""How the parts of a terminal say whether they work."""
+
+import logging
+from dataclasses import dataclass
+from typing import Protocol
+
+from drivers.base import Wording
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True, slots=True)
+class Check:
+    """One line of a self-test. A failure's `detail` ends with the remedy."""
+
+    device: str
+    ok: bool
+    detail: Wording
+
+
+class Condition:
+    """A part's current trouble, if any, logged once as it comes and once as it goes.
+
+    The part's own thread sets it, and any thread may read `trouble`.
+    """
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.trouble: Wording | None = None
+
+    def set(self, trouble: Wording | None) -> None:
+        before, self.trouble = self.trouble, trouble
+        if trouble and trouble != before:
+            log.error("%s: %s", self.name, trouble)
+        elif before and not trouble:
+            log.info("%s: working again", self.name)
+
+
+class Part(Protocol):
+    """An output, a link, the receiver or the panel."""
+
+    name: str
+    fault: Condition  # It cannot do its job.
+
+    def start(self) -> None:
+        """Return at once, and never raise for a missing device: that is a fault."""
+
+    def selftest(self) -> list[Check]:
+        """Probe silently. May block for some seconds, so the loop never calls it."""
+
+    def close(self) -> None: ...

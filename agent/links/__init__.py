@@ -1,0 +1,1 @@
+"""MQTT and BeiDou. Each moves named files, in and out."""

@@ -1,0 +1,274 @@
+"""A lasting connection to a broker, for the terminal, the gateway and the platform alike.
+
+Each attempt is a `_Session` with a paho client of its own. Nothing of a dead session leaks into the next:
+no stale acknowledgement, no queue, and no network thread that died unseen.
+"""
+
+import contextlib
+import itertools
+import logging
+import socket
+import ssl
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from datetime import datetime
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from agent.config.mqtt import Broker, MqttSettings
+from agent.config.schema import read_text
+from agent.health import Condition
+from agent.links import tls
+from drivers.base import Problem, Wording
+
+log = logging.getLogger(__name__)
+
+RETRY_SECONDS = 1.0
+CONNECT_SECONDS = 3.0  # With the pause above, a broker that returns is found within 5 s.
+HANDSHAKE_SECONDS = 15.0
+PUBACK_SECONDS = 20.0  # A NATS node that loses its leader never acknowledges some publishes.
+INFLIGHT = 100
+
+Callback = Callable[[], None]
+OnMessage = Callable[[str, bytes, Callback], None]
+
+
+class Connection:
+    """MQTT 3.1.1 at QoS 1, in a persistent session, trying each broker in turn for ever.
+
+    `on_message(topic, payload, ack)` and `on_change()` run on the connection's threads and must not block.
+    Every `ack` must be called in the end, from any thread and in any order.
+    """
+
+    def __init__(
+        self,
+        settings: MqttSettings,
+        client_id: str,
+        filters: Sequence[str],
+        on_message: OnMessage,
+        on_change: Callback,
+        earliest: Callable[[], datetime | None] = lambda: None,
+    ) -> None:
+        self.settings = settings
+        self.client_id = client_id
+        self.filters = filters
+        self.on_message = on_message
+        self.fault = Condition("mqtt")
+        self.broker: Broker | None = None  # The one in use.
+        self._on_change = on_change
+        self._earliest = earliest
+        self._session: _Session | None = None
+        self._closing = threading.Event()
+        self._thread = threading.Thread(target=self._run, name="mqtt", daemon=True)
+
+    @property
+    def up(self) -> bool:
+        return self.broker is not None
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def publish(self, topic: str, payload: bytes, delivered: Callback | None = None) -> bool:
+        """False if the connection is down. Only the call of `delivered` shows that the broker has it."""
+        session = self._session
+        if session is None or not self.up:
+            return False
+        session.publish(topic, payload, delivered)
+        return True
+
+    def close(self) -> None:
+        self._closing.set()
+        if session := self._session:
+            session.end(None)
+        if self._thread.is_alive():
+            self._thread.join(2)
+
+    def _run(self) -> None:
+        brokers = self.settings.brokers
+        for broker in itertools.cycle(brokers):
+            try:
+                trouble = self._attend(broker)
+            except Problem as problem:
+                trouble = problem.wording
+            except Exception as error:
+                trouble = _unreachable(broker, error)
+            if self._closing.is_set():
+                return
+            if broker == brokers[-1]:  # One line for a whole round, or the log would fill with them.
+                self.fault.set(trouble)
+            if self._closing.wait(RETRY_SECONDS / len(brokers)):
+                return
+
+    def _attend(self, broker: Broker) -> Wording | None:
+        """Run one session to its end, and return why it ended."""
+        session = self._session = _Session(self, broker, self._earliest())
+        try:
+            if not session.ready.wait(HANDSHAKE_SECONDS):
+                return _unreachable(broker, TimeoutError("no answer"))
+            if not (session.ended.is_set() or self._closing.is_set()):
+                self.broker = broker
+                self.fault.set(None)
+                log.info("mqtt: connected to %s", broker)
+                self._on_change()
+                while not session.ended.wait(2) and session.sound:
+                    pass
+            return session.trouble
+        finally:
+            was_up, self.broker = self.up, None
+            if was_up:
+                self._on_change()
+            session.close()
+
+
+class _Session:
+    def __init__(self, owner: Connection, broker: Broker, earliest: datetime | None) -> None:
+        self.ready = threading.Event()  # Subscribed, or ended.
+        self.ended = threading.Event()
+        self.trouble: Wording | None = Wording(
+            f"lost {broker}; trying again", f"与服务器 {broker} 的连接中断，正在重连"
+        )
+        self._owner = owner
+        self._broker = broker
+        self._lock = threading.Lock()
+        self._unacked: deque[list[int]] = deque()  # [mid, done], in order of arrival.
+        self._sent: dict[int, Callback | None] = {}
+        self._acked_early: set[int] = set()
+        self._progress = time.monotonic()
+
+        settings = owner.settings
+        client = self._client = Client(
+            CallbackAPIVersion.VERSION2,
+            owner.client_id,
+            clean_session=False,
+            reconnect_on_failure=False,
+            manual_ack=True,
+        )
+        client.connect_timeout = CONNECT_SECONDS
+        client.max_inflight_messages = INFLIGHT
+        client.on_socket_open = _no_delay
+        client.on_connect = self._on_connect
+        client.on_subscribe = self._on_subscribe
+        client.on_message = self._on_message
+        client.on_publish = self._on_publish
+        client.on_disconnect = lambda *_: self.end(None)
+        if broker.tls:
+            client.tls_set_context(tls.context(settings, earliest))
+        if settings.username or settings.password_file:
+            password = read_text(settings.password_file).strip() if settings.password_file else None
+            client.username_pw_set(settings.username or owner.client_id, password)
+        client.connect(broker.host, broker.port, settings.keepalive_seconds)
+        client.loop_start()
+
+    @property
+    def sound(self) -> bool:
+        """Whether the network thread lives, and the broker acknowledges what it is sent."""
+        thread = self._client._thread  # paho offers no public way to see that it died.
+        overdue = self._sent and time.monotonic() - self._progress > PUBACK_SECONDS
+        return thread is not None and thread.is_alive() and not overdue
+
+    def publish(self, topic: str, payload: bytes, delivered: Callback | None) -> None:
+        # Not under our lock: paho holds its own while it calls `_on_publish`.
+        mid = self._client.publish(topic, payload, qos=1).mid
+        with self._lock:
+            if mid not in self._acked_early:
+                if not self._sent:
+                    self._progress = time.monotonic()
+                self._sent[mid] = delivered
+                return
+            self._acked_early.remove(mid)
+        if delivered:
+            delivered()
+
+    def end(self, trouble: Wording | None) -> None:
+        self.trouble = trouble or self.trouble
+        self.ended.set()
+        self.ready.set()
+
+    def close(self) -> None:
+        client = self._client
+        thread, stream = client._thread, client.socket()
+        client.disconnect()
+        if thread:
+            thread.join(1)
+        if isinstance(stream, socket.socket):  # On a half-open link, DISCONNECT may never be written.
+            with contextlib.suppress(OSError):
+                stream.shutdown(socket.SHUT_RDWR)
+        # Break the cycles, so that paho's descriptors close now and not at the next collection.
+        client.on_connect = client.on_subscribe = client.on_message = None
+        client.on_publish = client.on_disconnect = None
+
+    def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: ReasonCode, _props: Any) -> None:
+        if reason.is_failure:
+            self.end(
+                Wording(
+                    f"{self._broker} refused the login ({reason}); check the credentials",
+                    f"服务器 {self._broker} 拒绝登录，请检查账号或证书",
+                )
+            )
+        elif self._owner.filters:
+            client.subscribe([(topic, 1) for topic in self._owner.filters])
+        else:
+            self.ready.set()
+
+    def _on_subscribe(self, _client: Client, _data: Any, _mid: int, codes: list[ReasonCode], _: Any) -> None:
+        refused = [topic for topic, code in zip(self._owner.filters, codes, strict=False) if code.is_failure]
+        if len(refused) == len(codes):
+            self.end(
+                Wording(
+                    f"{self._broker} refused every subscription; check its access list",
+                    f"服务器 {self._broker} 拒绝订阅，请检查其访问控制表",
+                )
+            )
+        elif refused:
+            log.error("mqtt: %s refused %s; check its access list", self._broker, ", ".join(refused))
+        self.ready.set()
+
+    def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
+        slot = [message.mid, False]
+
+        def ack() -> None:
+            # MQTT 4.6: acknowledgements leave in the order of arrival, whatever order the work was done in.
+            with self._lock:
+                slot[1] = True
+                while self._unacked and self._unacked[0][1]:
+                    self._client.ack(self._unacked.popleft()[0], 1)
+
+        if message.qos:
+            self._unacked.append(slot)
+        try:
+            self._owner.on_message(message.topic, message.payload, ack)
+        except Exception as error:  # It would end paho's thread, and the broker would send the same again.
+            log.error("mqtt: dropped a message: %r", error)
+            ack()
+
+    def _on_publish(self, _client: Client, _data: Any, mid: int, _reason: Any, _props: Any) -> None:
+        with self._lock:
+            self._progress = time.monotonic()
+            if mid not in self._sent:
+                self._acked_early.add(mid)
+            delivered = self._sent.pop(mid, None)
+        if delivered:
+            delivered()
+
+
+def _no_delay(_client: Client, _data: Any, stream: Any) -> None:
+    """With Nagle's algorithm, a message and its reply take 88 ms instead of 0.5."""
+    stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def _unreachable(broker: Broker, error: Exception) -> Wording:
+    if isinstance(error, ssl.SSLCertVerificationError):
+        return Wording(
+            f"{broker} is not trusted ({error.verify_message}); check ca_file and the broker's name",
+            f"服务器 {broker} 的证书未通过验证，请检查 ca_file 和服务器名称",
+        )
+    cause = getattr(error, "strerror", None) or error
+    return Wording(
+        f"cannot reach {broker} ({cause}); check the network and the url; trying again",
+        f"无法连接服务器 {broker}，请检查网络和地址；正在重试",
+    )

@@ -1,0 +1,1 @@
+"""What the public hears and sees. Each output follows the live alerts on its own thread."""

@@ -1,0 +1,86 @@
+"""Writing and reading the flat XML that the standards' files are made of."""
+
+import re
+from collections.abc import Iterable
+from datetime import datetime
+from typing import TypeAlias
+
+from lxml import etree
+
+from agent.alerts import markup
+from agent.alerts.model import BEIJING, Position, Unreadable
+
+Tree: TypeAlias = Iterable[tuple[str, "str | int | Tree | None"]]
+
+_ESCAPES = {
+    **{
+        code: "\ufffd" for code in (*range(32), *range(0xD800, 0xE000), 0xFFFE, 0xFFFF) if code not in (9, 10)
+    },
+    **{ord("&"): "&amp;", ord("<"): "&lt;", ord(">"): "&gt;"},
+}
+
+
+def write(root: str, children: Tree) -> bytes:
+    """A UTF-8 document. A child whose value is None is left out."""
+    return "\n".join(['<?xml version="1.0" encoding="UTF-8"?>', *_lines([(root, children)], ""), ""]).encode()
+
+
+def _lines(tree: Tree, indent: str) -> Iterable[str]:
+    for name, value in tree:
+        if isinstance(value, str | int):
+            yield f"{indent}<{name}>{str(value).translate(_ESCAPES)}</{name}>"
+        elif value is not None:
+            yield f"{indent}<{name}>"
+            yield from _lines(value, indent + "  ")
+            yield f"{indent}</{name}>"
+
+
+class Fields:
+    """The text of every element below one, by lower-case name. The first of a name wins."""
+
+    def __init__(self, element: etree._Element) -> None:
+        self._element = element
+        self._texts: dict[str, str] = {}
+        for child in element.iter(etree.Element):
+            self._texts.setdefault(markup.tag(child), (child.text or "").strip())
+
+    @classmethod
+    def of(cls, content: bytes, root: str) -> "Fields":
+        element = markup.parse(content).root
+        if (found := markup.tag(element)) != root:
+            raise Unreadable(f"the root is <{found}>, not <{root}>", f"根元素应为 <{root}>，实为 <{found}>")
+        return cls(element)
+
+    def each(self, name: str) -> list["Fields"]:
+        return [Fields(child) for child in self._element.iter(etree.Element) if markup.tag(child) == name]
+
+    def text(self, *names: str) -> str:
+        return next((self._texts[name] for name in names if self._texts.get(name)), "")
+
+    def required(self, name: str) -> str:
+        if not (text := self.text(name)):
+            raise Unreadable(f"<{name}> is missing", f"缺少 <{name}>")
+        return text
+
+    def number(self, *names: str) -> int | None:
+        if not (text := self.text(*names)):
+            return None
+        if not re.fullmatch(r"\d{1,9}", text):
+            raise Unreadable(f"<{names[0]}> is {text[:40]!r}, not a number", f"<{names[0]}> 不是数字")
+        return int(text)
+
+    def time(self, name: str) -> datetime | None:
+        """A Beijing time, with or without separators and milliseconds; None if it is none."""
+        parts = re.split(r"\D+", self.text(name))
+        digits = "".join(part.zfill(2) for part in parts[:6])[:17]
+        try:
+            return datetime.strptime(digits.ljust(17, "0"), "%Y%m%d%H%M%S%f").replace(tzinfo=BEIJING)
+        except ValueError:
+            return None
+
+    def position(self, name: str) -> Position | None:
+        try:
+            lon, lat = map(float, re.split("[,，]", self.text(name)))
+        except ValueError:
+            return None
+        return Position(lon, lat) if abs(lon) <= 180 and abs(lat) <= 90 and (lon or lat) else None

@@ -1,0 +1,50 @@
+"""Remote commands, which the standards lack: a `Command_*.json` file, obeyed only when it is signed."""
+
+import json
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+
+from agent.alerts.model import Unreadable
+from agent.protocol.files import File
+
+KIND = "Command"
+
+
+class Action(StrEnum):
+    VOLUME = "volume"
+    SELFTEST = "selftest"
+    STOP = "stop"
+    OUTPUTS_ON = "on"
+    OUTPUTS_OFF = "off"
+
+
+@dataclass(frozen=True, slots=True)
+class Order:
+    """It names its terminal and its time, because a signature covers neither the topic nor a replay."""
+
+    client_id: str
+    issued: datetime
+    action: Action
+    volume: int | None = None  # Percent.
+
+    def write(self) -> bytes:
+        fields = {"ClientID": self.client_id, "Issued": self.issued.isoformat(), "Action": self.action}
+        return json.dumps(fields if self.volume is None else {**fields, "Volume": self.volume}).encode()
+
+
+def read(file: File) -> Order | None:
+    """None if the name is not a command's."""
+    if not (file.name.startswith(f"{KIND}_") and file.name.endswith(".json")):
+        return None
+    try:
+        fields = json.loads(file.content)
+        issued, action = datetime.fromisoformat(fields["Issued"]), Action(fields["Action"])
+        order = Order(str(fields["ClientID"]), issued, action, fields.get("Volume"))
+    except (KeyError, RecursionError, TypeError, ValueError) as error:
+        raise Unreadable(f"not a command: {error!r}", "远程指令格式有误") from error
+    if issued.tzinfo is None:
+        raise Unreadable("the command's time has no offset", "远程指令的时间缺少时区")
+    if action is Action.VOLUME and not (type(order.volume) is int and 0 <= order.volume <= 100):
+        raise Unreadable("the volume must be 0 to 100", "音量应在 0 到 100 之间")
+    return order

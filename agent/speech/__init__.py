@@ -1,0 +1,1 @@
+"""Text to PCM: normalising, pinyin, voices and tones."""

@@ -1,0 +1,1 @@
+"""The terminal: its state machines, its store and the loop that runs them."""
