@@ -241,7 +241,7 @@ class _Session:
         if message.qos:
             self._unacked.append(slot)
         try:
-            self._owner.on_message(message.topic, message.payload, ack)
+            self._owner.on_message(message.topic, bytes(message.payload), ack)
         except Exception as error:  # It would end paho's thread, and the broker would send the same again.
             log.error("mqtt: dropped a message: %r", error)
             ack()

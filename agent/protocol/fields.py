@@ -16,7 +16,9 @@ _ESCAPES = {
     **{
         code: "\ufffd" for code in (*range(32), *range(0xD800, 0xE000), 0xFFFE, 0xFFFF) if code not in (9, 10)
     },
-    **{ord("&"): "&amp;", ord("<"): "&lt;", ord(">"): "&gt;"},
+    ord("&"): "&amp;",
+    ord("<"): "&lt;",
+    ord(">"): "&gt;",
 }
 
 
