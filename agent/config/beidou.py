@@ -1,11 +1,17 @@
 """The `[gnss]`, `[beidou]` and `[gateway]` tables."""
 
 from dataclasses import dataclass
+from typing import Annotated
+
+from agent.config.schema import Address, Range
+
+Baud = Annotated[int, Range(1200, 921600)]
 
 
 @dataclass(frozen=True)
 class GnssSettings:
-    pass
+    port: Address  # The receiver's serial port.
+    baud: Baud = 9600
 
 
 @dataclass(frozen=True)
