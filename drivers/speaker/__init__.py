@@ -1,0 +1,1 @@
+"""What makes the sound: a sound card, or a text-to-speech chip."""
