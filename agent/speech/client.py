@@ -1,0 +1,209 @@
+"""Speech for the daemon: the best voice that works, clause by clause, each voice in its own process.
+
+One thread does all the waiting, and sleeps in `select` when there is nothing to say. An utterance comes
+before the fixed phrases. A voice that fails or lags is passed over until it has rested and spoken a
+test phrase.
+"""
+
+import contextlib
+import select
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from agent.config.voice import VoiceSettings
+from agent.health import Condition
+from agent.speech.phrases import Phrase, recorded
+from agent.speech.process import VoiceProcess
+from agent.speech.utterance import Utterance
+from drivers.base import Problem, Wording
+
+HUNG_SECONDS = 30.0
+RESTART_SECONDS = 1.0  # After a worker's death.
+REST_SECONDS = 60.0  # After any other failure, or a second death.
+_NAMES = {
+    "command": Wording("the command voice", "外部命令语音"),
+    "neural": Wording("the neural voice", "神经网络语音"),
+    "syllables": Wording("the syllable voice", "音节语音"),
+}
+
+
+@dataclass(eq=False)
+class _Voice:
+    process: VoiceProcess
+    owed: list[Phrase]  # What it has yet to prepare.
+    trouble: Wording | None = None
+    rests_until: float = 0.0
+
+
+class _Interrupted(Exception):
+    pass
+
+
+class Speech:
+    def __init__(self, settings: VoiceSettings, phrases: Iterable[Phrase] = Phrase) -> None:
+        self.fault = Condition("voice")  # No voice works.
+        self.caveat = Condition("voice")  # A lesser voice speaks, or a recording is unusable.
+        self._settings = settings
+        wanted = list(phrases)
+        self._voices = [  # The best first.
+            _Voice(VoiceProcess(name, settings), wanted.copy()) for name in _NAMES if getattr(settings, name)
+        ]
+        self._phrases: dict[Phrase, tuple[int, bytes]] = {}  # With the rank of the voice.
+        self._recorded: dict[Phrase, bytes] = {}
+        self._recording_trouble: Wording | None = None
+        self._utterances: list[Utterance] = []
+        self._closing = False
+        self._bell, self._button = socket.socketpair()
+        self._button.setblocking(False)
+        self._thread = threading.Thread(target=self._run, name="speech", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def say(self, text: str) -> Utterance:
+        """Start on `text` as it was written. Read the utterance to its end, or cancel it."""
+        utterance = Utterance(text, self._settings.patience_seconds, self._wake)
+        self._utterances.append(utterance)
+        if self._closing:
+            utterance.cancel()
+        self._wake()
+        return utterance
+
+    def phrase(self, key: Phrase) -> bytes | None:
+        return self._recorded.get(key) or self._phrases.get(key, (0, None))[1]
+
+    def close(self) -> None:
+        self._closing = True
+        for utterance in self._utterances.copy():
+            utterance.cancel()
+        self._wake()
+        if self._thread.is_alive():
+            self._thread.join(5)
+        self._bell.close()
+        self._button.close()
+
+    def _wake(self) -> None:
+        with contextlib.suppress(OSError):  # Rung already, or closed.
+            self._button.send(b".")
+
+    def _run(self) -> None:
+        if self._settings.recordings:
+            self._recorded, self._recording_trouble = recorded(self._settings.recordings)
+            self._report()
+        while not self._closing:
+            with contextlib.suppress(_Interrupted):
+                self._step()
+        for voice in self._voices:
+            voice.process.stop()
+
+    def _step(self) -> None:
+        if utterance := self._hungry():
+            try:
+                self._speak(utterance)
+            except Problem as problem:
+                utterance.end(problem)
+            return
+        # The plainest voice goes first, for it is the quickest; a better one then replaces its phrases.
+        owing = [voice for voice in reversed(self._voices) if voice.owed]
+        voice = min(owing, key=lambda voice: voice.rests_until, default=None)
+        if voice and voice.rests_until <= time.monotonic():
+            self._prepare(voice)
+        else:
+            self._listen(max(voice.rests_until - time.monotonic(), 0) if voice else None)
+
+    def _hungry(self) -> Utterance | None:
+        for ended in [utterance for utterance in self._utterances if utterance.ended]:
+            self._utterances.remove(ended)
+        return next((utterance for utterance in self._utterances if utterance.hungry), None)
+
+    def _speak(self, utterance: Utterance) -> None:
+        if not utterance.clause:
+            return utterance.advance()
+        began = time.monotonic()
+        voices = sorted(self._voices, key=lambda voice: bool(voice.trouble))
+        voices.append(self._voices[-1])  # Its worker may have been killed, and a new one will do.
+        for voice in voices:
+            relief = any(not other.trouble for other in self._voices if other is not voice)
+            slack = utterance.slack if relief and voice is not self._voices[-1] else None
+            with contextlib.suppress(Problem):
+                pcm = self._ask(voice, utterance.clause, lambda: utterance.ended, slack, keep=True)
+                return utterance.add(pcm, time.monotonic() - began)
+        raise Problem(*self._troubles())
+
+    def _prepare(self, voice: _Voice) -> None:
+        phrase = voice.owed[0]
+        with contextlib.suppress(Problem):
+            pcm = self._ask(voice, phrase.value, lambda: bool(self._hungry()))
+            del voice.owed[0]
+            rank = self._voices.index(voice)
+            if phrase.fits(pcm) and rank <= self._phrases.get(phrase, (rank,))[0]:
+                self._phrases[phrase] = rank, pcm
+
+    def _ask(
+        self,
+        voice: _Voice,
+        clause: str,
+        unwanted: Callable[[], bool],
+        slack: float | None = None,
+        keep: bool = False,
+    ) -> bytes:
+        deadline = time.monotonic() + (HUNG_SECONDS if slack is None else slack)
+        try:
+            voice.process.ask(clause, keep)
+            while (pcm := self._listen(max(deadline - time.monotonic(), 0), voice)) is None:
+                if self._closing or unwanted():
+                    voice.process.abandon()
+                    raise _Interrupted
+                if time.monotonic() < deadline:
+                    continue
+                if slack is None:
+                    voice.process.stop()
+                    raise Problem("it does not answer", "没有响应")
+                voice.process.abandon()
+                raise Problem(
+                    "it is too slow; raise voice.patience_seconds, or choose a lighter voice",
+                    "合成太慢，请调大 voice.patience_seconds 或改用较快的语音",
+                )
+        except Problem as problem:
+            self._fail(voice, problem)
+            raise
+        voice.trouble, voice.rests_until = None, 0.0
+        self._report()
+        return pcm
+
+    def _listen(self, timeout: float | None, asked: _Voice | None = None) -> bytes | None:
+        """Wait for anything to happen. The others are heard too, for their deaths and stale replies."""
+        running = [voice.process for voice in self._voices if voice.process.running]
+        ready = select.select([self._bell, *running], [], [], timeout)[0]
+        if self._bell in ready:
+            self._bell.recv(4096)
+        for voice in self._voices:
+            if voice.process in ready and voice is not asked:
+                try:
+                    voice.process.receive()
+                except Problem as problem:
+                    self._fail(voice, problem)
+        return asked.process.receive() if asked and asked.process in ready else None
+
+    def _fail(self, voice: _Voice, problem: Problem) -> None:
+        first_death = not (voice.process.running or voice.trouble)
+        voice.rests_until = time.monotonic() + (RESTART_SECONDS if first_death else REST_SECONDS)
+        voice.trouble = problem.wording
+        voice.owed = voice.owed or [Phrase.TEST]
+        self._report()
+
+    def _troubles(self) -> Wording:
+        failed = [(voice.process.name, voice.trouble) for voice in self._voices if voice.trouble]
+        return Wording(
+            "; ".join(f"{_NAMES[name].en}: {trouble.en}" for name, trouble in failed),
+            "；".join(f"{_NAMES[name].zh}：{trouble.zh}" for name, trouble in failed),
+        )
+
+    def _report(self) -> None:
+        failed = sum(bool(voice.trouble) for voice in self._voices)
+        mute = failed == len(self._voices)
+        self.fault.set(self._troubles() if mute else None)
+        self.caveat.set(self._troubles() if failed and not mute else self._recording_trouble)
