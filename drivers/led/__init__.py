@@ -1,0 +1,1 @@
+"""LED controller cards that hold their own fonts and are sent text."""
