@@ -39,3 +39,7 @@ def trimmed(samples: Samples, floor: float = 0.01) -> Samples:
 def levelled(samples: Samples) -> Samples:
     gain = 29000 / (max(map(abs, samples), default=0) or 1)
     return [gain * sample for sample in samples]
+
+
+def for_horn(samples: Samples) -> bytes:
+    return to_pcm(levelled(samples))

@@ -12,6 +12,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Self
 
 from agent.config.voice import VoiceSettings
 from agent.health import Condition
@@ -59,6 +60,13 @@ class Speech:
         self._bell, self._button = socket.socketpair()
         self._button.setblocking(False)
         self._thread = threading.Thread(target=self._run, name="speech", daemon=True)
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
 
     def start(self) -> None:
         self._thread.start()

@@ -90,9 +90,8 @@ def shipped_readings() -> dict[str, str]:
     return dict(line.split(" ", 1) for line in lines if line and not line.startswith("#"))
 
 
-def spoken(words: list[Word]) -> list[str]:
+def spoken(syllables: list[str]) -> list[str]:
     """The syllables of one breath as they are said: a third tone rises before another."""
-    syllables = [syllable for word in words for syllable in word.syllables]
     return [
         f"{this[:-1]}2" if this[-1] == following[-1] == "3" else this
         for this, following in zip(syllables, [*syllables[1:], " "], strict=False)

@@ -40,7 +40,7 @@ class SyllableVoice:
             )
 
     def speak(self, clause: str) -> Generator[bytes, None, None]:
-        for syllable in spoken(list(self._lexicon.words(clause))):
+        for syllable in spoken(self._lexicon.pinyin(clause)):
             yield self._sound(syllable)
 
     def _recording(self, syllable: str) -> Path | None:
