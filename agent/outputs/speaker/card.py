@@ -1,0 +1,151 @@
+"""The programme on a sound card, a period at a time."""
+
+import logging
+import time
+from collections.abc import Callable
+
+from agent.alerts.model import Resource
+from agent.outputs.speaker.player import Player, Signal, Take, Until, never
+from agent.speech import tones
+from agent.speech.client import Speech
+from agent.speech.phrases import Phrase
+from agent.speech.recordings import DamagedRecording, decode
+from agent.speech.utterance import Utterance
+from drivers.base import Problem, Wording
+from drivers.speaker.pcm import PERIOD_BYTES, PERIOD_SECONDS, PcmDevice, duration, scaled, silence
+
+log = logging.getLogger(__name__)
+
+VOICE_SECONDS = 45.0  # The longest wait for a clause: time for one voice to be given up and the next tried.
+TAIL_SECONDS = 0.1  # For whatever lies beyond the card's own buffer.
+SIGNALS = {Signal.ATTENTION: tones.attention, Signal.SIREN: tones.siren, Signal.PIP: tones.pip}
+PHRASES = {phrase.value: phrase for phrase in Phrase}
+
+
+class CardPlayer(Player):
+    def __init__(
+        self, device: PcmDevice, speech: Speech, find_audio: Callable[[Resource], bytes | None]
+    ) -> None:
+        self.device = device
+        self.speech = speech
+        self.find_audio = find_audio
+        self._horizon = 0.0  # When all that has been written will have been heard.
+        self._wanted: str | None = None
+        self._utterances: dict[str, Utterance] = {}
+
+    @property
+    def fault(self) -> Wording | None:
+        return self.speech.fault.trouble
+
+    @property
+    def caveat(self) -> Wording | None:
+        return self.speech.caveat.trouble
+
+    def start(self) -> None:
+        self.speech.start()
+
+    def begin(self, take: Take) -> None:
+        super().begin(take)
+        self._horizon = 0.0
+
+    def clock(self) -> float:
+        return max(self._horizon, time.monotonic())
+
+    def length(self, sound: Signal | Phrase) -> float | None:
+        return duration(pcm) if (pcm := self._pcm(sound)) else None
+
+    def play(self, sound: Signal | Phrase, until: Until = never) -> None:
+        self._write(self._pcm(sound), until)
+
+    def rest(self, seconds: float) -> None:
+        self._write(silence(seconds))
+
+    def prepare(self, text: str) -> None:
+        self._wanted = None if self._recorded(text) else text
+
+    def speak(self, text: str, until: Until = never) -> None:
+        if pcm := self._recorded(text):
+            self._write(pcm, until)
+            return
+        utterance, spoke = self._utterance(text), False
+        while not until() and (pcm := self._next_clause(utterance)):
+            self._write(pcm, until)
+            spoke = True
+        if not spoke and not until():
+            raise Problem("the alert has no words to speak", "预警中没有可播报的文字")
+
+    def play_attachment(self, audio: Resource, until: Until) -> bool:
+        if not (content := self.find_audio(audio)):
+            return False
+        try:
+            for pcm in decode(content):
+                self._write(pcm, until)
+                if until():
+                    break
+        except DamagedRecording as error:
+            log.warning("%s: %s", audio.name, error)
+            return False
+        return True
+
+    def drain(self) -> None:
+        # Silence pushes the sound out. Unlike ALSA's own drain, this can be interrupted.
+        self.rest(self.device.lag + TAIL_SECONDS)
+
+    def stop(self) -> None:
+        self.device.stop()
+        self._wanted = None
+        while self._utterances:
+            self._utterances.popitem()[1].cancel()
+
+    def check(self, until: Until) -> Wording:
+        """A card that takes more silence than it can hold is playing."""
+        for make in SIGNALS.values():
+            make()  # Cached, so that no alert waits for it.
+        periods = 0
+        while periods * PERIOD_SECONDS < self.device.lag + 2 * PERIOD_SECONDS:
+            self.device.write(bytes(PERIOD_BYTES))
+            periods += 1
+            if until():
+                break
+        self.device.stop()
+        return Wording(f"sound card {self.device.name} plays", f"声卡 {self.device.name} 工作正常")
+
+    def close(self) -> None:
+        self.device.close()
+        self.speech.close()
+
+    def _pcm(self, sound: Signal | Phrase) -> bytes:
+        return SIGNALS[sound]() if isinstance(sound, Signal) else self.speech.phrase(sound) or b""
+
+    def _recorded(self, text: str) -> bytes:
+        """A fixed phrase is ready made, and may be in the operator's own voice."""
+        return self._pcm(PHRASES[text]) if text in PHRASES else b""
+
+    def _utterance(self, text: str) -> Utterance:
+        if text not in self._utterances:
+            self._utterances[text] = self.speech.say(text)
+        return self._utterances[text]
+
+    def _next_clause(self, utterance: Utterance) -> bytes:
+        deadline = time.monotonic() + VOICE_SECONDS
+        while (pcm := utterance.read(PERIOD_SECONDS / 2)) is None:
+            self.take.proceed()
+            if time.monotonic() > deadline:
+                raise Problem("the voice does not answer; restart the terminal", "语音没有响应，请重启终端")
+            if self._horizon - time.monotonic() < 3 * PERIOD_SECONDS:
+                self.rest(PERIOD_SECONDS)  # A card that runs dry may click.
+        return pcm
+
+    def _write(self, pcm: bytes, until: Until = never) -> None:
+        for offset in range(0, len(pcm), PERIOD_BYTES):
+            self.take.proceed()
+            if until():
+                return
+            block, begins = pcm[offset : offset + PERIOD_BYTES], self.clock()
+            self.device.write(scaled(block, self.take.volume))
+            self._horizon = begins + duration(block)
+            self.take.accepted()
+            # The voice is asked only once the card has enough to go on with.
+            if self._wanted and offset >= 2 * PERIOD_BYTES:
+                self._utterance(self._wanted)
+                self._wanted = None

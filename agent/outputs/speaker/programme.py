@@ -1,0 +1,141 @@
+"""What is played for each kind of bulletin, and in what order."""
+
+import math
+
+from agent.alerts.bulletin import Kind
+from agent.alerts.model import Severity
+from agent.outputs.speaker.player import Player, Signal
+from agent.speech.phrases import COUNTDOWN, Phrase
+from drivers.base import Problem, Wording
+
+TONE_SECONDS = 2.0
+HEARD_TONE_SECONDS = 1.0  # The least that must follow the amplifier's warm-up.
+PAUSE_SECONDS = 0.3
+LONGEST_SECONDS = 600.0
+CLOSING_SECONDS = 10.0  # Kept back for the words that end a drill.
+
+LOOP_SECONDS = 60.0  # Hubei B.5.
+LATE_SECONDS = 0.03  # A number that is later than this is left out.
+STEP_SECONDS = 0.02
+TEMPLATES = {Severity.RED: Phrase.QUAKE_RED, Severity.ORANGE: Phrase.QUAKE_ORANGE}
+
+
+def perform(player: Player, warm_up: float) -> Wording | None:
+    """Play the take through, while the amplifier needs `warm_up` more seconds. Return a remark, if any."""
+    bulletin = player.take.cue.bulletin
+    start = player.clock()
+    if bulletin.kind is not Kind.QUAKE:
+        player.prepare(bulletin.texts["speaker"])
+    if bulletin.kind is Kind.WARNING:
+        while player.clock() - start + STEP_SECONDS < max(TONE_SECONDS, warm_up + HEARD_TONE_SECONDS):
+            player.play(Signal.ATTENTION)
+        player.rest(PAUSE_SECONDS)
+    elif bulletin.kind is Kind.ALL_CLEAR or bulletin.drill:
+        player.rest(warm_up)
+    if bulletin.drill:
+        player.speak(Phrase.DRILL_BEFORE.value)
+        player.rest(PAUSE_SECONDS)
+    remark = None
+    end = start + LONGEST_SECONDS - CLOSING_SECONDS
+    if bulletin.kind is Kind.QUAKE:
+        _Quake(player, end).run()
+    else:
+        remark = _message(player, end)
+    if bulletin.drill:
+        player.rest(PAUSE_SECONDS)
+        player.speak(Phrase.DRILL_AFTER.value)
+    player.drain()
+    return remark
+
+
+def _message(player: Player, end: float) -> Wording | None:
+    def overrun() -> bool:
+        return player.clock() >= end
+
+    bulletin = player.take.cue.bulletin  # A fuller text may have come during the tone.
+    recorded = bulletin.audio and player.play_attachment(bulletin.audio, overrun)
+    if not recorded:
+        player.speak(bulletin.texts["speaker"], overrun)
+    if overrun():
+        return Wording("cut off at the limit of 10 minutes", "播报已达 10 分钟上限，其余内容未播")
+    if bulletin.audio and not recorded:
+        return Wording(
+            "the attached audio could not be played; the text was spoken", "附件音频无法播放，已改用语音播报"
+        )
+    return None
+
+
+class _Quake:
+    """Annex B of the Hubei standard: the template in a loop, and each of the last ten seconds on time."""
+
+    def __init__(self, player: Player, end: float) -> None:
+        self.player = player
+        self.end = end
+        self.loop_end = player.clock() + LOOP_SECONDS
+        severity = player.take.cue.bulletin.severity
+        self.phrase = TEMPLATES.get(severity, Phrase.QUAKE_YELLOW)
+        self.counted_at = -math.inf
+        self.spoke = False
+
+    def run(self) -> None:
+        # What to do matters more than how long is left, so the first round is never cut for the count.
+        self._play(self._round(), whole=True)
+        reminded = False
+        while True:
+            number, free = self._next_number()
+            sounds = self._round()
+            if number and free < STEP_SECONDS / 2:
+                self._count(number)
+            elif number in (None, 10) and self._length(sounds) <= min(free, self._loop_left()):
+                self._play(sounds)
+            elif number is None:
+                break
+            elif number == 10 and not reminded and 0 <= free - self._length([self.phrase]) < 1:
+                reminded = True  # No round fits before the count, or the minute is over.
+                self._play([self.phrase])
+            else:
+                self.player.rest(min(free, STEP_SECONDS))
+        if not self.spoke:
+            raise Problem(
+                "the earthquake alarm sounded with no words: the voice was not ready",
+                "地震警报已响，但语音未就绪，没有播出提示语",
+            )
+
+    def _round(self) -> list[Signal | Phrase]:
+        ready = self.player.length(self.phrase) is not None
+        if self.phrase is Phrase.QUAKE_YELLOW:
+            return [self.phrase if ready else Signal.ATTENTION]
+        return [Signal.SIREN, self.phrase] if ready else [Signal.SIREN]
+
+    def _length(self, sounds: list[Signal | Phrase]) -> float:
+        lengths = (self.player.length(sound) for sound in sounds)
+        return sum(math.inf if length is None else length for length in lengths) + PAUSE_SECONDS
+
+    def _loop_left(self) -> float:
+        return self.loop_end - self.player.clock()
+
+    def _next_number(self) -> tuple[int | None, float]:
+        """The next number of the count (B.4), and the seconds until it is due."""
+        arrival, now = self.player.take.cue.arrival, self.player.clock()
+        if arrival is None or arrival > self.end:
+            return None, math.inf
+        number = min(math.floor(arrival - max(now - LATE_SECONDS, self.counted_at + 0.5)), 10)
+        return (number, arrival - number - now) if number > 0 else (None, math.inf)
+
+    def _due(self) -> bool:
+        return self._next_number()[1] < STEP_SECONDS / 2
+
+    def _play(self, sounds: list[Signal | Phrase], whole: bool = False) -> None:
+        def cut() -> bool:
+            return not whole and self._due()
+
+        for sound in sounds:
+            if not cut():
+                self.player.play(sound, cut)
+                self.spoke |= sound is self.phrase
+        self.player.rest(min(self._next_number()[1], PAUSE_SECONDS))
+
+    def _count(self, number: int) -> None:
+        self.counted_at = self.player.clock()
+        word = COUNTDOWN[number]
+        self.player.play(Signal.PIP if self.player.length(word) is None else word, self._due)
