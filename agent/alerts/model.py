@@ -1,5 +1,7 @@
 """The one model that every alert format is read into, and the earthquake report beside it."""
 
+from array import array
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
 from enum import StrEnum
@@ -8,12 +10,22 @@ from drivers.base import Problem, Wording
 
 BEIJING = timezone(timedelta(hours=8))
 MAX_FILE_BYTES = 8 * 1024 * 1024
+MAX_DEPTH = 32
+
+
+def on_line(line: int, en: str, zh: str) -> Wording:
+    """A statement about one line of a file; line 0 is an unknown one."""
+    return Wording(f"line {line}: {en}", f"第 {line} 行：{zh}") if line else Wording(en, zh)
 
 
 class Unreadable(Problem):
     """A file that cannot be read. `identifier` is the alert's, if it could be made out."""
 
     identifier = ""
+
+    @classmethod
+    def at(cls, line: int, en: str, zh: str) -> "Unreadable":
+        return cls(*on_line(line, en, zh))
 
 
 class NotAnAlert(Unreadable):
@@ -70,6 +82,14 @@ class Finding:
     verdict: Verdict
     message: Wording
 
+    @classmethod
+    def error(cls, rule: str, en: str, zh: str) -> "Finding":
+        return cls(rule, Verdict.ERROR, Wording(en, zh))
+
+    @classmethod
+    def suspect(cls, rule: str, en: str, zh: str) -> "Finding":
+        return cls(rule, Verdict.SUSPECT, Wording(en, zh))
+
 
 @dataclass(frozen=True, slots=True)
 class Position:
@@ -84,11 +104,32 @@ class Circle:
 
 
 @dataclass(frozen=True, slots=True)
+class Polygon:
+    """A ring, open or closed. It is packed, because real ones have thousands of points."""
+
+    packed: bytes  # Doubles: lon, lat, lon, lat...
+
+    @classmethod
+    def of(cls, points: Iterable[Position]) -> "Polygon":
+        return cls(array("d", (degrees for point in points for degrees in (point.lon, point.lat))).tobytes())
+
+    @property
+    def lons(self) -> "memoryview[float]":
+        return memoryview(self.packed).cast("d")[::2]
+
+    @property
+    def lats(self) -> "memoryview[float]":
+        return memoryview(self.packed).cast("d")[1::2]
+
+
+@dataclass(frozen=True, slots=True)
 class Area:
     description: str = ""
-    geocodes: tuple[str, ...] = ()
-    polygons: tuple[str, ...] = ()
+    geocodes: tuple[str, ...] = ()  # China's administrative codes only, each of 12 digits.
+    polygons: tuple[Polygon, ...] = ()
     circles: tuple[Circle, ...] = ()
+    foreign_codes: tuple[str, ...] = ()  # Of any other scheme, such as "SAME=006109".
+    garbled: bool = False  # A code or a shape could not be made out, and was left out.
 
 
 @dataclass(frozen=True, slots=True)
@@ -146,9 +187,7 @@ class Alert:
     references: tuple[str, ...] = ()  # Identifiers only.
     methods: tuple[Method, ...] = ()
     infos: tuple[Info, ...] = ()
-    abridged: bool = (
-        False  # Rebuilt from a short message; the full text may follow under the same identifier.
-    )
+    abridged: bool = False  # Rebuilt from a short message; the full text may follow, under this identifier.
     findings: tuple[Finding, ...] = ()  # What the reader repaired or could not make out.
 
 

@@ -1,0 +1,91 @@
+"""What an earthquake report means at one place, and its texts (the Hubei standard, 4.1 and annex C)."""
+
+import math
+from datetime import timedelta
+
+from agent.alerts.area import distance_km
+from agent.alerts.model import BEIJING, Position, QuakeReport, Severity, Shaking
+from agent.config.verification import EarthquakeSettings
+
+DIVIDE = 105.0  # The longitude that parts the two attenuation laws.
+USUAL_DEPTH_KM = 10.0
+
+_LEVELS = ((7, Severity.RED), (5, Severity.ORANGE), (3, Severity.YELLOW), (1, Severity.BLUE))
+# Table 1: the end of the text, and what is spoken. Its 误惊慌 is a misprint.
+_TABLE_1 = {
+    Severity.RED: ("紧急避险", "地震，紧急避险"),
+    Severity.ORANGE: ("请避险", "地震，请避险"),
+    Severity.YELLOW: ("注意防范", "有感地震，注意防范"),
+    Severity.BLUE: ("勿惊慌", ""),
+}
+
+
+def predict(report: QuakeReport, position: Position | None, settings: EarthquakeSettings) -> Shaking:
+    """A terminal that knows neither its position nor its intensity takes the epicentre's, the worst case."""
+    distance = arrival = None
+    if position is not None:
+        distance = distance_km(report.epicentre, position)
+        depth = USUAL_DEPTH_KM if report.depth_km is None else report.depth_km
+        arrival = report.origin + timedelta(
+            seconds=math.hypot(distance, depth) / settings.s_wave_km_per_second
+        )
+    if (intensity := report.local_intensity) is None:
+        law = settings.east if report.epicentre.lon >= DIVIDE else settings.west
+        exact = law.a + law.b * report.magnitude - law.c * math.log((distance or 0) + law.d)
+        intensity = round(min(max(exact, 0.0), 12.0), 1)
+    return Shaking(report, intensity, level(intensity), distance, arrival)
+
+
+def level(intensity: float) -> Severity | None:
+    return next((severity for least, severity in _LEVELS if intensity >= least), None)
+
+
+def headline(shaking: Shaking) -> str:
+    severity = _severity(shaking)
+    return f"地震{severity.colour}预警，{_TABLE_1[severity][0]}"
+
+
+def spoken(severity: Severity) -> str:
+    """Empty below yellow, which has no sound (4.3)."""
+    return _TABLE_1[severity][1] if severity in _TABLE_1 else ""
+
+
+def text(shaking: Shaking) -> str:
+    """C.1."""
+    report = shaking.report
+    origin = f"{report.origin.astimezone(BEIJING):%Y年%m月%d日%H时%M分%S秒}"
+    worst_case = "最高" if shaking.distance_km is None and report.local_intensity is None else ""
+    degrees = math.floor(round(shaking.intensity * 10, 6)) / 10  # Never rounded up into the next level.
+    return (
+        f"{_label(shaking)}{report.source}发布，{origin}{report.place}发生{report.magnitude:.1f}级地震，"
+        f"本地预测地震烈度{worst_case}{degrees:g}度，{_advice(shaking)}！"
+    )
+
+
+def update_text(before: Shaking, after: Shaking) -> str:
+    """C.2."""
+    return (
+        f"[地震预警更新]{_subject(after.report)}{_label(before)}现更新为{_label(after)}，{_advice(after)}！"
+    )
+
+
+def revocation_text(shaking: Shaking, reason: str) -> str:
+    """C.3."""
+    return f"[地震预警撤销]{_subject(shaking.report)}{_label(shaking)}为{reason or '误报'}，现予以取消，请勿惊慌！"
+
+
+def _severity(shaking: Shaking) -> Severity:
+    """Shaking too weak for any level is worded as the mildest."""
+    return shaking.severity or Severity.BLUE
+
+
+def _label(shaking: Shaking) -> str:
+    return f"[{_severity(shaking).colour}地震预警]"
+
+
+def _subject(report: QuakeReport) -> str:
+    return f"由{report.source}发布的{report.place}{report.magnitude:.1f}级地震"
+
+
+def _advice(shaking: Shaking) -> str:
+    return "立即避险" if shaking.severity in (Severity.RED, Severity.ORANGE) else "注意防范"

@@ -1,0 +1,84 @@
+"""Any file to the alerts in it. A format is recognised by its content, inside whatever envelope."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+from agent.alerts import cap, ebm, eew, encoding, nodes
+from agent.alerts.model import Alert, NotAnAlert, QuakeReport, Unreadable
+from agent.alerts.nodes import Node
+
+MAX_IDENTIFIER = 256
+MAX_ALERTS = 1000
+
+_IDENTIFIER = re.compile(
+    r"""(?:identifier|ebmid|eventid)(?:\s*>|"\s*:\s*")\s*(?:<!\[CDATA\[)?([!#-;=?-\\^-~]{1,256})\s*[<"\]]""",
+    re.IGNORECASE,
+)
+
+
+def read(content: bytes) -> tuple[Alert | QuakeReport, ...]:
+    """Never empty. Raises only `Unreadable`, of which `NotAnAlert` is a kind."""
+    try:
+        root, repairs = nodes.parse(content)
+        items: list[Alert | QuakeReport] = []
+        for item in _search(root):
+            _check_limits(item, len(items))
+            if repairs and isinstance(item, Alert):
+                item = replace(item, findings=repairs + item.findings)
+            items.append(item)
+    except NotAnAlert:
+        raise
+    except Unreadable as problem:
+        problem.identifier = _glimpse(content)
+        raise
+    if not items:
+        raise _not_an_alert(root)
+    return tuple(items)
+
+
+def _search(node: Node) -> Iterator[Alert | QuakeReport]:
+    if cap.is_alert(node):
+        yield cap.read(node)
+    elif ebm.is_alert(node):
+        yield ebm.read(node)
+    elif eew.is_report(node):
+        yield eew.read(node)
+    else:
+        for child in node.children():
+            yield from _search(child)
+
+
+def _check_limits(item: Alert | QuakeReport, count: int) -> None:
+    if count >= MAX_ALERTS:
+        raise Unreadable(
+            f"the file has over {MAX_ALERTS:,} alerts; split it", f"预警超过 {MAX_ALERTS} 条，请拆分文件"
+        )
+    if len(item.identifier if isinstance(item, Alert) else item.event_id) > MAX_IDENTIFIER:
+        raise Unreadable(
+            f"the identifier is over {MAX_IDENTIFIER} characters", f"预警标识超过 {MAX_IDENTIFIER} 个字符"
+        )
+
+
+def _glimpse(content: bytes) -> str:
+    """The identifier near the start of a file that cannot be read, for its receipt."""
+    head = content[:4096].decode(encoding.wide_encoding(content) or "ascii", "replace")
+    return found[1] if (found := _IDENTIFIER.search(head)) else ""
+
+
+def _not_an_alert(root: Node) -> NotAnAlert:
+    if root.name in ("feed", "rss"):
+        return NotAnAlert(
+            "not an alert: this feed only links to alerts; use the file of one",
+            "不是预警文件：这只是预警的索引",
+        )
+    if root.name == "ebd":
+        kind = root.word("ebdtype")[:40]
+        return NotAnAlert(f"not an alert: an EBD of type {kind}, not EBM", f"不是预警文件：EBD 类型为 {kind}")
+    if root.name:
+        return NotAnAlert(
+            f"not an alert: its root is <{root.name[:40]}>", f"不是预警文件：根元素为 <{root.name[:40]}>"
+        )
+    return NotAnAlert(
+        "not an alert: JSON with no identifier or EventID", "不是预警文件：JSON 中没有预警或地震信息"
+    )
