@@ -23,6 +23,7 @@ COMMANDS = {
     "selftest": "test every configured device",
     "play": "hand it an alert file",
     "stop": "silence it",
+    "outputs": "switch its outputs off for maintenance, or on again",
     "register": "make it register again, or retire",
     "keys": "create a deployment's CA, signing keys and credentials",
     "platform": "run and operate the platform side",

@@ -35,5 +35,8 @@ class Bulletin:
 
     @property
     def rank(self) -> int:
-        """Lower is more urgent: quakes by level, then alerts by colour."""
-        return self.severity.rank + (0 if self.kind is Kind.QUAKE else len(Severity))
+        """Lower is more urgent: quakes, warnings, drills and all-clears, each by colour."""
+        tier = (
+            3 if self.kind is Kind.ALL_CLEAR else 2 if self.drill else 1 if self.kind is Kind.WARNING else 0
+        )
+        return tier * len(Severity) + self.severity.rank

@@ -57,6 +57,15 @@ class Config:
     def outputs(self) -> tuple[str, ...]:
         return tuple(name for name in OUTPUTS if getattr(self, name))
 
+    @property
+    def client_style(self) -> int:
+        """GB/T 34283 table A.1: 0 loudspeaker, 1 BeiDou, 3 fax. The table leaves the rest open; 4 is LED."""
+        if self.terminal.style is not None:
+            return self.terminal.style
+        if self.gateway or not self.mqtt:
+            return 1
+        return 0 if self.speaker else 4 if self.led else 3
+
 
 def load(path: Path) -> Config:
     tables = read_toml(path)

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from agent.alerts.model import BEIJING
 
-_PLAIN_NAME = re.compile(r"[^\x00-\x1f\x7f/\\.+#][^\x00-\x1f\x7f/\\+#]{0,199}")
+_PLAIN_NAME = re.compile(r"(?!\.)[^\x00-\x1f\x7f/\\+#~]{1,200}")
 
 
 @dataclass(frozen=True, slots=True)
@@ -16,7 +16,7 @@ class File:
 
 
 def is_plain_name(name: str) -> bool:
-    """Whether `name` is only a name: no path, no topic wildcard, nothing hidden or unprintable."""
+    """Whether `name` is only a name: no path, nothing special in a topic, nothing hidden or unprintable."""
     return _PLAIN_NAME.fullmatch(name) is not None and ".." not in name
 
 

@@ -1,0 +1,53 @@
+"""What the commands that run or operate a terminal share."""
+
+import argparse
+import json
+import os
+from pathlib import Path
+
+from agent import config
+from agent.terminal import control
+from agent.terminal.control import Json
+from drivers.base import Wording
+
+LOCAL = Path("dalaba.toml")
+INSTALLED = Path("/etc/dalaba/dalaba.toml")
+
+
+def add_config(parser: argparse.ArgumentParser) -> None:
+    default = Path(os.environ.get("DALABA_CONFIG") or (LOCAL if LOCAL.exists() else INSTALLED))
+    parser.add_argument("--config", type=Path, default=default, metavar="F", help=f"default: {default}")
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print JSON")
+
+
+def language() -> str:
+    chosen = os.environ.get("LC_ALL") or os.environ.get("LC_MESSAGES") or os.environ.get("LANG", "")
+    return "zh" if chosen.startswith("zh") else "en"
+
+
+def say(en: str, zh: str) -> str:
+    return str(getattr(Wording(en, zh), language()))
+
+
+def ask(args: argparse.Namespace, do: str, **details: object) -> Json:
+    """JSON is for scripts, so it is in English whatever the locale."""
+    lang = "en" if getattr(args, "json", False) else language()
+    return control.ask(config.load(args.config).terminal.state_dir, {"do": do, "lang": lang, **details})
+
+
+def print_json(*objects: Json) -> None:
+    for item in objects:
+        print(json.dumps(item, ensure_ascii=False))
+
+
+def printable(text: str) -> str:
+    """Alert text on one line, with nothing in it that a terminal would obey."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def describe(alert: Json) -> str:
+    account = "; ".join(alert["account"]) or alert["reason"]
+    return printable(f"{alert['identifier'] or '-'}  {alert['headline']}  [{account}]")

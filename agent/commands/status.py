@@ -1,0 +1,53 @@
+import argparse
+from collections.abc import Iterator
+
+from agent.commands._terminal import add_config, add_json, ask, describe, print_json, printable, say
+from agent.terminal.control import Json
+from agent.terminal.views import CHINESE
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    add_json(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    status = ask(args, "status")
+    if args.json:
+        print_json(status)
+        return 0
+    for label, text in _rows(status):
+        width = sum(1 if character.isascii() else 2 for character in label)
+        print(label + " " * max(14 - width, 1) + printable(text))
+    return 0
+
+
+def _word(word: str) -> str:
+    return say(word, CHINESE.get(word, word))
+
+
+def _rows(status: Json) -> Iterator[tuple[str, str]]:
+    yield say("terminal", "终端"), f"{status['client_id']}  ClientStatus {status['client_status']}"
+    registration = _word(status["registration"])
+    if status["data_id"]:
+        registration += f"  dataId {status['data_id']}"
+    if status["registration"] == "needs help":
+        contact = status["contact"] or say("the platform's operator", "平台管理员")
+        registration += say(f": contact {contact}", f"：请联系{contact}")
+    yield say("registration", "备案"), registration
+    if place := status["position"]:
+        yield say("position", "位置"), f"{place['lon']:.5f},{place['lat']:.5f}  {_word(place['source'])}"
+    else:
+        yield say("position", "位置"), say("unknown", "未知")
+    clock = status["clock"]
+    yield say("clock", "时钟"), f"{clock['time']}  {_word(clock['source'] or 'untrusted')}"
+    if not status["outputs_on"]:
+        yield say("outputs", "发布设备"), say("SWITCHED OFF", "已关闭")
+    for device in status["devices"]:
+        up = status["links"].get(device["name"])
+        fine = _word("ok" if up is None else "up" if up else "down")
+        yield device["label"], device["fault"] or device["caveat"] or fine
+    yield say("outbox", "待发回执"), str(status["outbox"])
+    yield say("live alerts", "生效预警"), str(status["live_count"])
+    for alert in status["live"]:
+        yield "", describe(alert)

@@ -1,0 +1,16 @@
+import argparse
+
+from agent.commands._terminal import add_config, ask, say
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_config(parser)
+    parser.add_argument(
+        "--all", action="store_true", help="also end every live alert on the board and the fax"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    count = ask(args, "stop", everywhere=args.all)["stopped"]
+    print(say(f"stopped {count}; new alerts still play", f"已停止 {count} 条；新的预警仍会播放"))
+    return 0

@@ -1,0 +1,135 @@
+"""What time it is, and how far that can be believed.
+
+These boxes have no battery clock, so the wall clock is trusted only on the word of NTP, GNSS or the
+configuration. Once trusted, time is carried forward on the monotonic clock, and a later step of the system
+clock changes nothing. Until then only a lower bound is known. A lower bound can show that an alert has
+expired, but never that it is early, so an untrusted clock silences nothing.
+"""
+
+import ctypes
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from agent.alerts.model import BEIJING
+
+# A source that reports a time before the first release has been reset, or its GPS week has rolled over.
+DAWN = datetime(2026, 1, 1, tzinfo=UTC).timestamp()
+DUSK = datetime(2100, 1, 1, tzinfo=UTC).timestamp()
+STEP_SECONDS = 300.0  # A jump larger than this is no ordinary correction.
+AGREEING_FIXES = 3
+VOUCH_SECONDS = 600.0
+TIME_ERROR = 5  # adjtimex(2): the clock is not synchronised.
+
+
+@dataclass(frozen=True, slots=True)
+class Moment:
+    mono: float  # For every timer.
+    wall: datetime  # The best guess, for stamping files.
+    trusted: bool = True
+    floor: datetime | None = None  # When untrusted: the time is no earlier than this.
+
+    @property
+    def known(self) -> datetime | None:
+        return self.wall if self.trusted else None
+
+    @property
+    def earliest(self) -> datetime | None:
+        return self.wall if self.trusted else self.floor
+
+
+def ntp_synchronised() -> bool:
+    """Ask the kernel, which every NTP client tells. A zeroed `struct timex` only reads."""
+    return 0 <= int(_libc.adjtimex(ctypes.create_string_buffer(512))) < TIME_ERROR
+
+
+_libc = ctypes.CDLL(None)
+
+
+class Clock:
+    """Each belief is an offset: seconds since the epoch, less the monotonic time."""
+
+    def __init__(
+        self,
+        trust_system: bool = False,
+        system: Callable[[], float] = time.time,
+        monotonic: Callable[[], float] = time.monotonic,
+        synchronised: Callable[[], bool] = ntp_synchronised,
+    ) -> None:
+        self.source = ""  # "ntp", "gnss" or "configured"; empty while untrusted.
+        self._trust_system = trust_system
+        self._system = system
+        self._monotonic = monotonic
+        self._synchronised = synchronised
+        self._trusted: float | None = None
+        self._floor: float | None = None
+        self._vouched: tuple[float, float] | None = None  # The offset, and when it lapses.
+        self._gnss = (0.0, 0)  # The offset, and how many fixes in a row gave it.
+
+    def now(self) -> Moment:
+        mono = self._monotonic()
+        if self._trusted is not None:
+            return Moment(mono, _datetime(self._trusted + mono))
+        bounds = [] if self._floor is None else [self._floor + mono]
+        if self._vouched and mono < self._vouched[1]:
+            bounds.append(self._vouched[0] + mono)
+        floor = _datetime(max(bounds)) if bounds else None
+        return Moment(mono, _datetime(max([self._system(), *bounds])), False, floor)
+
+    def resume(self, last_trusted: datetime) -> None:
+        """Take the last trusted time of an earlier run as the floor."""
+        self._floor = last_trusted.timestamp() - self._monotonic()
+
+    def poll(self) -> None:
+        """Follow the system clock, if NTP or the configuration speaks for it."""
+        mono = self._monotonic()
+        offset = self._system() - mono
+        if not DAWN <= offset + mono < DUSK:
+            return
+        if self._synchronised():
+            self._trusted, self.source = offset, "ntp"
+        elif self._trust_system and self.source != "gnss":
+            self._follow_configured(offset)
+
+    def saw_fix(self, when: datetime) -> None:
+        offset = when.timestamp() - self._monotonic()
+        last, count = self._gnss
+        count = count + 1 if abs(offset - last) < 2 else 1
+        self._gnss = (offset, count)
+        ntp_rules = self.source == "ntp" and self._synchronised()
+        if count >= AGREEING_FIXES and when.timestamp() >= DAWN and not ntp_rules:
+            self._trusted, self.source = offset, "gnss"
+
+    def vouch(self, signed_at: datetime) -> None:
+        """A signature shows that its time has come, which exposes an older file as a replay.
+
+        It lapses, so that a platform whose own clock once ran ahead cannot deafen the terminal for good.
+        """
+        mono = self._monotonic()
+        offset = signed_at.timestamp() - mono
+        held = self._vouched[0] if self._vouched and mono < self._vouched[1] else offset
+        if offset > held - 60:
+            self._vouched = (max(offset, held), mono + VOUCH_SECONDS)
+
+    def doubt(self) -> datetime | None:
+        """None if the system clock is good. Else the earliest that it can be, for checking certificates."""
+        now = self.now()
+        if now.trusted and abs(now.wall.timestamp() - self._system()) < STEP_SECONDS:
+            return None
+        return now.earliest or _datetime(DAWN)
+
+    def _follow_configured(self, offset: float) -> None:
+        if self._trusted is None:
+            # A clock restored from its last saved time lags the floor. One that is far behind it was
+            # put right by hand, after a wrong time had been stored.
+            self._trusted = offset
+            if self._floor is not None and 0 < self._floor - offset < 86400:
+                self._trusted = self._floor
+            self.source = "configured"
+        elif abs(offset - self._trusted) < STEP_SECONDS:
+            self._trusted = offset
+
+
+def _datetime(seconds: float) -> datetime:
+    return datetime.fromtimestamp(min(max(seconds, 0), DUSK), BEIJING)

@@ -1,0 +1,315 @@
+"""The whole terminal as one pure machine: files, progress and time go in, and `Effects` come out.
+
+    read -> authenticate -> verify -> decide -> outputs -> receipt
+
+The daemon gives it threads, a disk and links. A test or a benchmark needs none of them.
+"""
+
+import hashlib
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+
+from agent.alerts import reader
+from agent.alerts.bulletin import Kind
+from agent.alerts.model import MAX_FILE_BYTES, Position, Resource, Unreadable
+from agent.config import Config
+from agent.links.base import Arrival
+from agent.outputs.base import Progress
+from agent.protocol import confirms, orders, signature
+from agent.protocol.files import File, Namer, is_plain_name
+from agent.protocol.identity import short
+from agent.protocol.reports import Client, ClientReport, ClientStatus, Counts, Filing, Flag, Report
+from agent.terminal import sniff
+from agent.terminal.clock import Moment
+from agent.terminal.entry import Entry, Fate
+from agent.terminal.gate import Gate
+from agent.terminal.intake import Intake
+from agent.terminal.ledger import Ledger
+from agent.terminal.playout import Cues, Playout
+from agent.terminal.receipts import Receipts
+from agent.terminal.registration import Registration
+from agent.terminal.state import Facts, Letter, Saved
+from drivers.base import Problem, Wording
+
+log = logging.getLogger(__name__)
+
+ORDER_LIFE = timedelta(hours=1)  # A `stop` that waited out an outage must not silence the next alert.
+KEEP_SECONDS = 3600.0  # How often the time and the position are stored: an SD card wears.
+ROUTINE = 100  # The rank of filings and status reports, behind every receipt.
+
+
+@dataclass(slots=True)
+class Effects:
+    """What has followed from the events since the last call of `Terminal.effects`."""
+
+    replies: list[Letter] = field(default_factory=list)  # Sent at once, and never stored.
+    receipts: list[Letter] = field(default_factory=list)  # Stored with the entries, then sent.
+    entries: dict[str, Entry | None] = field(default_factory=dict)  # To store; None, to delete.
+    facts: Facts | None = None  # To store.
+    attachments: list[File] = field(default_factory=list)  # To keep.
+    wanted: list[Resource] = field(default_factory=list)  # Audio that an alert gives only by its URL.
+    selftests: list[str] = field(default_factory=list)  # Links on which one was ordered.
+
+
+class Terminal:
+    def __init__(
+        self, config: Config, saved: Saved, now: Moment, boot: str = "", gate: Gate | None = None
+    ) -> None:
+        self.config = config
+        self.faults: list[Wording] = []  # Of the parts. Any makes ClientStatus 3.
+        self.caveats: list[Wording] = []  # Reported in the Note only.
+        self.counters: Counter[str] = Counter()
+        # With the receiver taken away, an old fix must not outrank the configured position for ever.
+        self.fix = saved.facts.last_fix if config.gnss or config.beidou else None
+        self.on_signed: Callable[[signature.Opened], None] = lambda _: None
+        self.ledger = Ledger(saved.entries, dict(saved.facts.horizon))
+        self.playout = Playout(config.alerts, config.outputs, self.ledger)
+        self.playout.on = saved.facts.outputs_on
+        self.intake = Intake(gate or Gate(config), self.playout)
+        self.receipts = Receipts(self.playout, self.intake, now)
+        self.facts = replace(saved.facts, set_up=saved.facts.set_up or now.wall, boot=boot)
+        details = hashlib.sha256(repr(self._client(config.terminal.position)).encode()).hexdigest()[:16]
+        again = config.terminal.register_again_minutes * 60
+        self.registration = Registration(config.terminal.client_id, details, saved.facts.standing, again)
+        self._keyring = config.trust.keyring() if config.trust else None
+        self._stored = saved.facts
+        self._keep_at = {"last_trusted": 0.0, "last_fix": 0.0}
+        self._namer = Namer()
+        self._effects = Effects()
+        if saved.facts.boot != boot:
+            self._rebase(now)
+
+    @property
+    def position(self) -> Position | None:
+        return self.fix or self.config.terminal.position
+
+    @property
+    def health(self) -> ClientStatus:
+        if self.faults:
+            return ClientStatus.BROKEN
+        return ClientStatus.NORMAL if self.playout.on else ClientStatus.SWITCHED_OFF
+
+    @property
+    def volume(self) -> int | None:
+        ordered = self.facts.volume is not None and self.facts.volume_replaced == self._own_volume
+        return self.facts.volume if ordered else self._own_volume
+
+    @property
+    def _own_volume(self) -> int | None:
+        return self.config.speaker.volume if self.config.speaker else None
+
+    # Events.
+
+    def receive(self, arrival: Arrival, now: Moment) -> list[Entry]:
+        """Handle any file, and return the entries of the alerts in it."""
+        self.counters["files"] += 1
+        try:
+            return self._receive(arrival, now)
+        except Problem as problem:
+            reason = problem.wording
+            identifier = problem.identifier if isinstance(problem, Unreadable) else ""
+        except Exception as error:  # The broker would send the same file again after every restart.
+            log.debug("failed on %r", arrival.file.name, exc_info=True)
+            reason, identifier = Wording(f"internal error: {error!r}", f"内部错误：{error!r}"), ""
+        self.counters["refused"] += 1
+        log.error("refused %r: %s", arrival.file.name, reason)
+        if sniff.is_message(arrival.file.name):
+            return []
+        identifier = identifier or sniff.identifier(arrival.file, self.receipts.awaited)
+        entry = self.intake.refuse(identifier, reason, arrival.link, now)
+        self.receipts.file(entry, arrival.link, now)
+        return [entry]
+
+    def progress(self, news: Progress, now: Moment) -> None:
+        self.playout.progress(short(news.identifier), news, now)
+
+    def switch(self, on: bool) -> None:
+        self.playout.on = on
+        for entry in self.playout.live:
+            self.ledger.touch(entry)
+
+    def report_status(self, link: str, now: Moment, notes: Iterable[Wording] = ()) -> None:
+        told = [*notes, *self.faults, *self.caveats]
+        self._effects.replies.append(self._report("Status", self.health, told, now, link))
+
+    # What follows from them.
+
+    def cues(self, now: Moment) -> Cues:
+        """Call this first, and act on it before anything else: it starts the siren."""
+        return self.playout.cues(now)
+
+    def effects(self, now: Moment) -> Effects:
+        effects, self._effects = self._effects, Effects()
+        if flag := self.registration.due(now.mono):
+            effects.replies.append(self._filing(flag, now))
+        effects.receipts += [self._receipt(entry, now) for entry in self.receipts.due(now)]
+        effects.entries, self.ledger.changed = self.ledger.changed, {}
+        self._update_facts(now, alerting=bool(effects.entries))
+        if self.facts != self._stored:
+            effects.facts = self._stored = self.facts
+        return effects
+
+    # Reading.
+
+    def _receive(self, arrival: Arrival, now: Moment) -> list[Entry]:
+        file, link = self._authenticate(arrival), arrival.link
+        if message := confirms.read(file):
+            self._confirm(message, link, now)
+        elif order := orders.read(file):
+            self._obey(order, link, now)
+        elif sniff.is_attachment(file):
+            if len(file.content) > MAX_FILE_BYTES or not is_plain_name(file.name):
+                raise Unreadable(
+                    "an attachment is over 8 MiB, or has a path for a name", "附件过大或名称不合法"
+                )
+            self._effects.attachments.append(file)
+        else:
+            entries = [self.intake.take(item, link, self.position, now) for item in reader.read(file.content)]
+            for entry in entries:
+                self.counters["alerts"] += 1
+                self.receipts.file(entry, link, now)
+                self._take_audio(entry)
+            return entries
+        return []
+
+    def _authenticate(self, arrival: Arrival) -> File:
+        if arrival.authentic or not self._keyring:
+            return signature.strip(arrival.file)
+        opened = self._keyring.open(arrival.file)
+        self.on_signed(opened)
+        return opened.file
+
+    def _confirm(self, message: confirms.Confirm, link: str, now: Moment) -> None:
+        self.registration.contact(message.note)
+        match message:
+            case confirms.Enrolment():
+                self.registration.answered(message, now.mono)
+            case confirms.Probe():
+                self.counters["heartbeats"] += 1
+                self.registration.probed(now.mono)
+                self.report_status(link, now)
+            case confirms.Notice():
+                self.receipts.notice(message.identifier, link, now)
+
+    def _obey(self, order: orders.Order, link: str, now: Moment) -> None:
+        last, earliest = self.facts.last_order, now.earliest
+        if not self._keyring:
+            why = Wording("no platform key is configured", "未配置平台公钥")
+        elif order.client_id != self.config.terminal.client_id:
+            why = Wording("it is for another terminal", "指令属于另一台终端")
+        elif (last and order.issued <= last) or (earliest and earliest - order.issued > ORDER_LIFE):
+            why = Wording("it is old or repeated", "指令已过时或重复")
+        else:
+            self.facts = replace(self.facts, last_order=order.issued)
+            return self._carry_out(order, link, now)
+        log.error("refused the command %s: %s", order.action, why)
+        note = Wording(f"command {order.action} refused: {why}", f"拒绝指令 {order.action}：{why.zh}")
+        return self.report_status(link, now, [note])
+
+    def _carry_out(self, order: orders.Order, link: str, now: Moment) -> None:
+        log.info("command: %s", order.action)
+        match order.action:
+            case orders.Action.SELFTEST:
+                return self._effects.selftests.append(link)
+            case orders.Action.VOLUME:
+                self.facts = replace(self.facts, volume=order.volume, volume_replaced=self._own_volume)
+            case orders.Action.STOP:
+                self.playout.stop(now)
+            case orders.Action.OUTPUTS_ON | orders.Action.OUTPUTS_OFF:
+                self.switch(order.action is orders.Action.OUTPUTS_ON)
+        note = Wording(f"command {order.action} done", f"已执行指令 {order.action}")
+        return self.report_status(link, now, [note])
+
+    def _take_audio(self, entry: Entry) -> None:
+        """Embedded audio goes to the shelf like any attachment, so that no entry carries it."""
+        if not (entry.bulletin and (audio := entry.bulletin.audio)):
+            return
+        if audio.content is not None:
+            digest = audio.digest or hashlib.sha1(audio.content).hexdigest()
+            self._effects.attachments.append(File(digest, audio.content))
+            shelved = replace(audio, name=digest, digest=digest, uri="", content=None)
+            self.playout.amend(entry, replace(entry.bulletin, audio=shelved))
+        elif audio.uri and not entry.results:
+            self._effects.wanted.append(audio)
+
+    # Writing.
+
+    def _client(self, position: Position | None) -> Client:
+        terminal = self.config.terminal
+        return Client(
+            terminal.client_id,
+            self.config.client_style,
+            terminal.area_code,
+            terminal.address,
+            position,
+            self.facts.set_up,
+            terminal.model,
+            terminal.person,
+            terminal.phone,
+        )
+
+    def _filing(self, flag: Flag, now: Moment) -> Letter:
+        name = self._namer.name("Resource", self.config.terminal.vendor_id, now.wall)
+        return Letter(name, Filing(flag, (self._client(self.position),)).write().decode(), ROUTINE)
+
+    def _receipt(self, entry: Entry, now: Moment) -> Letter:
+        assert entry.reported
+        self.counters["receipts"] += 1
+        told, outcome = entry.account(self.playout.on), entry.reported
+        rank = entry.bulletin.rank if entry.bulletin else ROUTINE - 1
+        letter = self._report("Report", outcome.status, told, now, entry.link, entry, outcome.counts)
+        return replace(letter, rank=rank)
+
+    def _report(
+        self,
+        kind: str,
+        status: ClientStatus,
+        told: list[Wording],
+        now: Moment,
+        link: str,
+        entry: Entry | None = None,
+        counts: Counts | None = None,
+    ) -> Letter:
+        terminal = self.config.terminal
+        report = Report(
+            terminal.vendor_id,
+            (ClientReport(terminal.client_id, self.config.client_style, status, self.position),),
+            identifier=entry.identifier if entry else "",
+            counts=counts,
+            started=entry.received if entry else now.wall,
+            returned=now.wall,
+            note="\n".join([*(wording.zh for wording in told), *(wording.en for wording in told)]),
+        )
+        name = self._namer.name(kind, terminal.vendor_id, now.wall)
+        return Letter(name, report.write().decode(), ROUTINE, link)
+
+    # Keeping.
+
+    def _update_facts(self, now: Moment, alerting: bool) -> None:
+        """The time and the position change always, so they are stored hourly, and along with alerts."""
+        changes: dict[str, object] = {}
+        for name, value in (("last_trusted", now.known), ("last_fix", self.fix)):
+            if value and (alerting or now.mono >= self._keep_at[name]):
+                changes[name], self._keep_at[name] = value, now.mono + KEEP_SECONDS
+        self.facts = replace(
+            self.facts,
+            standing=self.registration.standing,
+            outputs_on=self.playout.on,
+            horizon=dict(self.ledger.horizon),
+            **changes,  # type: ignore[arg-type]
+        )
+
+    def _rebase(self, now: Moment) -> None:
+        """After a reboot, nobody knows how long the power was off."""
+        for entry in list(self.playout.live):
+            assert entry.bulletin
+            # A siren for an earthquake of some hours ago is a false one.
+            if entry.kind is not Kind.WARNING and not (now.trusted and entry.bulletin.expires):
+                self.playout.end(entry, Fate.EXPIRED)
+                continue
+            entry.lapses = now.mono + self.playout.lifetime(entry.bulletin, now)
+            entry.due = now.mono + self.config.alerts.repeat_seconds if entry.plays else 0.0
+            self.ledger.touch(entry)

@@ -1,0 +1,222 @@
+"""The loop that runs a `Terminal` against real time, devices, links and a disk.
+
+It owns all state and never blocks on anything but its inbox. Each turn it takes what has been posted, tells
+the outputs what is live, and only then turns to the disk: a file is acknowledged, and a receipt sent, once
+what follows from it is stored.
+"""
+
+import contextlib
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from agent.alerts.model import Position
+from agent.config import Config
+from agent.links.base import Arrival
+from agent.outputs.base import Progress
+from agent.terminal import control, parts, sniff, store
+from agent.terminal.clock import Clock, Moment
+from agent.terminal.console import Console
+from agent.terminal.core import Effects, Terminal
+from agent.terminal.inbox import Inbox
+from agent.terminal.journal import Journal
+from agent.terminal.outbox import Outbox
+from agent.terminal.shelf import Shelf
+from agent.terminal.state import Letter
+from agent.terminal.supervisor import Supervisor
+
+if TYPE_CHECKING:
+    from drivers.gnss import Fix
+    from drivers.speaker.pcm import PcmDevice
+
+log = logging.getLogger(__name__)
+
+TICK_SECONDS = 1.0
+TURN_SECONDS = 0.01  # The longest that one turn goes on taking tasks before it sees to the outputs.
+DISK_SECONDS = 2.0  # A commit that takes longer is not waited for, or the broker would stop sending.
+
+
+@dataclass(slots=True)
+class Commit:
+    """What waits for one write to the store."""
+
+    started: float
+    acks: list[Callable[[], None]]
+    receipts: list[Letter]
+    done: bool = False
+
+
+class Daemon:
+    def __init__(self, config: Config, clock: Clock | None = None, card: "PcmDevice | None" = None) -> None:
+        settings = config.terminal
+        self.config = config
+        self.clock = clock or Clock(settings.clock == "trusted")
+        self.inbox = Inbox()
+        self.console = Console(self)
+        self.store = store.Store(settings.state_dir, lambda: self.inbox.post(self._store_everything))
+        self.shelf = Shelf(settings.state_dir, config.alerts.fetch_hosts)
+        self.links = parts.links(config, self, self.clock, self.located)
+        self.speaker = parts.speaker(config, self._progressed, self.shelf.find, card)
+        # The speaker first, so that it is told first.
+        self.outputs = [*filter(None, [self.speaker]), *parts.other_outputs(config, self._progressed)]
+        socket = control.ControlSocket(settings.state_dir, self.console.answer)
+        saved = self.store.load()
+        if saved.facts.last_trusted:
+            self.clock.resume(saved.facts.last_trusted)
+        self.clock.poll()
+        self.terminal = Terminal(config, saved, self.clock.now(), _boot_id())
+        self.terminal.on_signed = lambda opened: self.clock.vouch(opened.signed_at)
+        self.outbox = Outbox(self.links, saved.letters, self.inbox.post)
+        self.supervisor = Supervisor(self, socket)
+        self.fixed_at: float | None = None
+        self._journal = Journal(self.terminal)
+        self._acks: list[Callable[[], None]] = []
+        self._commits: deque[Commit] = deque()
+        self._stopping = False
+
+    # From any thread.
+
+    def arrived(self, arrival: Arrival) -> None:
+        file = arrival.file
+        self.inbox.post(partial(self._receive, arrival), sniff.is_urgent(file), len(file.content))
+
+    def link_changed(self) -> None:
+        self.inbox.post(self._relink)
+
+    def located(self, fix: "Fix") -> None:
+        self.inbox.post(partial(self._locate, fix))
+
+    def stop(self) -> None:
+        """Safe in a signal handler, which may have interrupted the loop while it held the inbox's lock."""
+        self._stopping = True
+        threading.Thread(target=self.inbox.post, args=(lambda: None,)).start()
+
+    # The loop.
+
+    def run(self) -> None:
+        with contextlib.ExitStack() as stack:
+            self._follow(self.clock.now())  # Before they start, or they would take all for ended.
+            self.supervisor.start(stack)
+            tick = 0.0
+            while not self._stopping:
+                now = self.clock.now()
+                if now.mono >= tick:
+                    tick = now.mono + TICK_SECONDS
+                    self.clock.poll()
+                    self.supervisor.tick(now)
+                self._turn()
+                self._take_tasks(tick - now.mono)
+            self._take_tasks(0)
+            self._turn()
+
+    @property
+    def disk_stalled(self) -> bool:
+        return bool(self._commits) and time.monotonic() - self._commits[0].started > DISK_SECONDS
+
+    def _take_tasks(self, timeout: float) -> None:
+        task = self.inbox.take(timeout)
+        deadline = time.monotonic() + TURN_SECONDS
+        while task:
+            task()
+            task = self.inbox.take() if time.monotonic() < deadline else None
+
+    def _turn(self) -> None:
+        now = self.clock.now()
+        if self._follow(now):
+            time.sleep(0)  # Hand the interpreter to the outputs: everything below can wait, and they cannot.
+        self.supervisor.assess()
+        self._carry_out(self.terminal.effects(now))
+        self._journal.note_registration()
+        self._release()
+        self.outbox.pump()
+
+    def _follow(self, now: Moment) -> bool:
+        if self.speaker and self.terminal.volume is not None:
+            self.speaker.volume = self.terminal.volume
+        cues = self.terminal.cues(now)
+        changed = [output for output in self.outputs if cues[output.name] != output.cues]
+        for output in changed:
+            output.follow(cues[output.name])
+        return bool(changed)
+
+    def _carry_out(self, effects: Effects) -> None:
+        for reply in effects.replies:
+            self.outbox.send_now(reply)
+        for file in effects.attachments:
+            self.shelf.put(file)
+        for resource in effects.wanted:
+            self.shelf.fetch(resource)
+        for link in effects.selftests:
+            self.supervisor.test_and_report(link)
+        for receipt in effects.receipts:
+            self.outbox.add(receipt)
+        letters, self.outbox.changed = self.outbox.changed, {}
+        acks, self._acks = self._acks, []
+        changes = store.changes(effects.facts, effects.entries, letters)
+        # A repeat changes nothing, yet must not be acknowledged before the first copy is stored.
+        if changes or effects.attachments or (acks and self._commits):
+            commit = Commit(time.monotonic(), acks, effects.receipts)
+            self._commits.append(commit)
+            self.store.save(changes, partial(self._committed, commit))
+        else:
+            for ack in acks:
+                ack()
+        self._journal.note_entries(effects.entries)
+
+    def _committed(self, commit: Commit) -> None:
+        """On the store's thread."""
+        self.shelf.flush()
+        commit.done = True
+        self.inbox.post(lambda: None)
+
+    def _release(self) -> None:
+        stalled = self.disk_stalled
+        for commit in self._commits:
+            if not (commit.done or stalled):
+                break
+            for ack in commit.acks:
+                ack()
+            self.outbox.release(commit.receipts)
+            commit.acks, commit.receipts = [], []
+        while self._commits and self._commits[0].done:
+            self._commits.popleft()
+        while (
+            stalled and len(self._commits) > 1 and not (self._commits[-1].acks or self._commits[-1].receipts)
+        ):
+            self._commits.pop()  # The oldest is enough to show the stall.
+
+    # Tasks.
+
+    def _receive(self, arrival: Arrival) -> None:
+        self.terminal.receive(arrival, self.clock.now())
+        self._acks.append(arrival.ack)
+
+    def _progressed(self, news: Progress) -> None:
+        self.inbox.post(lambda: self.terminal.progress(news, self.clock.now()))
+
+    def _relink(self) -> None:
+        self.outbox.reset()
+        interval = next((link.interval for link in self.links if link.up), None)
+        self.terminal.registration.link(interval, self.clock.now().mono)
+
+    def _locate(self, fix: "Fix") -> None:
+        self.terminal.fix, self.fixed_at = Position(fix.lon, fix.lat), self.clock.now().mono
+        if fix.time:
+            self.clock.saw_fix(fix.time)
+
+    def _store_everything(self) -> None:
+        terminal = self.terminal
+        self.store.save(store.changes(terminal.facts, {**terminal.ledger.entries}, {**self.outbox.letters}))
+
+
+def _boot_id() -> str:
+    try:
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    except OSError:
+        return str(time.time())

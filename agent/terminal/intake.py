@@ -1,0 +1,128 @@
+"""Turns rulings into entries: tells a new alert from a repeat, and sees when a quake has grown."""
+
+from dataclasses import replace
+from datetime import datetime
+
+from agent.alerts import quake
+from agent.alerts.bulletin import Bulletin, Kind
+from agent.alerts.model import Alert, Position, QuakeReport, Severity
+from agent.protocol.identity import short
+from agent.speech.phrases import Phrase
+from agent.terminal import reasons
+from agent.terminal.clock import Moment
+from agent.terminal.entry import Entry, Fate
+from agent.terminal.gate import Decision, Gate, Ruling
+from agent.terminal.playout import SPEAKER, Playout
+from drivers.base import Wording
+
+FATES = {Decision.PLAY: Fate.LIVE, Decision.SKIP: Fate.SKIPPED, Decision.REFUSE: Fate.REFUSED}
+MAX_FINDINGS = 8
+MAX_IDENTIFIER = 300
+
+
+class Intake:
+    def __init__(self, gate: Gate, playout: Playout) -> None:
+        self._gate = gate
+        self._playout = playout
+        self._ledger = playout.ledger
+
+    def take(self, item: Alert | QuakeReport, link: str, position: Position | None, now: Moment) -> Entry:
+        """Return the entry that answers for `item`: a new one, or for a repeat the one already there."""
+        ruling = self._gate.judge(item, position, now.earliest, now.trusted, self._sent)
+        entry = self._entry(ruling, link, now)
+        known = self._ledger.entries.get(short(ruling.bulletin.identifier))
+        if isinstance(item, QuakeReport):
+            entry.identifier, entry.number = item.event_id, item.number
+            if known and entry.kind is Kind.QUAKE and not self._has_grown(known, entry):
+                return known
+        # What was skipped is judged afresh: the position may be known by now, or the area given in full.
+        if known and known.fate is not Fate.SKIPPED and entry.kind is not Kind.QUAKE:
+            if known.bulletin and known.bulletin.abridged and entry.bulletin and not entry.bulletin.abridged:
+                self._complete(known, known.bulletin, entry.bulletin)
+            return known
+        self._playout.admit(entry, now)
+        return entry
+
+    def refuse(self, identifier: str, reason: Wording, link: str, now: Moment) -> Entry:
+        """A file that could not be read or believed. It leaves the alert that it names untouched."""
+        identifier = identifier[:MAX_IDENTIFIER]
+        known = self._ledger.entries.get(short(identifier))
+        # The platform must not take this receipt for the fate of an alert that did get through.
+        named = "" if known and known.fate is not Fate.SKIPPED else identifier
+        entry = Entry(_refusal_key(identifier), named, self._serial, now.wall, link, Fate.REFUSED, reason)
+        self._playout.admit(entry, now)
+        return entry
+
+    def test_speaker(self, now: Moment) -> Entry:
+        texts = {SPEAKER: Phrase.TEST.value}
+        # Orange, so that quiet hours do not keep an installer waiting.
+        bulletin = Bulletin(
+            f"speaker-test-{self._serial}", Kind.ALL_CLEAR, Severity.ORANGE, "喇叭试音", texts
+        )
+        entry = self._entry(Ruling(Decision.PLAY, reasons.SPEAKER_TEST, bulletin), "", now)
+        self._playout.admit(entry, now)
+        return entry
+
+    @property
+    def _serial(self) -> int:
+        return self._ledger.serial + 1
+
+    def _sent(self, identifier: str) -> datetime | None:
+        known = self._ledger.entries.get(short(identifier))
+        return known.sent if known else None
+
+    def _entry(self, ruling: Ruling, link: str, now: Moment) -> Entry:
+        bulletin = ruling.bulletin
+        key = short(bulletin.identifier)
+        findings = ruling.verification.findings[:MAX_FINDINGS] if ruling.verification else ()
+        return Entry(
+            key=_refusal_key(key) if ruling.decision is Decision.REFUSE else key,
+            identifier=bulletin.identifier[:MAX_IDENTIFIER],
+            serial=self._serial,
+            received=now.wall,
+            link=link,
+            fate=FATES[ruling.decision],
+            reason=ruling.reason,
+            kind=bulletin.kind,
+            severity=bulletin.severity,
+            headline=bulletin.headline,
+            sent=bulletin.sent,
+            drill=bulletin.drill,
+            findings=tuple(
+                Wording(*(f"{found.rule} {text}" for text in found.message)) for found in findings
+            ),
+            ends=tuple(dict.fromkeys(other for other in map(short, ruling.ends) if other != key)),
+            bulletin=bulletin if ruling.decision is Decision.PLAY else None,
+        )
+
+    def _complete(self, entry: Entry, brief: Bulletin, full: Bulletin) -> None:
+        texts = {output: full.texts.get(output) or text for output, text in brief.texts.items()}
+        self._playout.amend(entry, replace(full, texts=texts, severity=brief.severity))
+
+    def _has_grown(self, known: Entry, entry: Entry) -> bool:
+        """Hubei 6.1.1: warn again when the intensity has risen by a degree, or the level has risen."""
+        if entry.number <= known.number:
+            return False
+        known.number = entry.number
+        self._ledger.touch(known)
+        if not (entry.bulletin and entry.bulletin.shaking):
+            return False
+        if known.fate is Fate.SKIPPED:
+            return True
+        if not (known.bulletin and known.bulletin.shaking):
+            return known.fate is Fate.EXPIRED and entry.severity.rank < known.severity.rank
+        before, after = known.bulletin.shaking, entry.bulletin.shaking
+        if after.intensity < before.intensity + 1 - 1e-9 and entry.severity.rank >= known.severity.rank:
+            timed = replace(before, arrival=after.arrival)  # Still, the countdown follows the better origin.
+            self._playout.amend(known, replace(known.bulletin, shaking=timed, expires=entry.bulletin.expires))
+            return False
+        if entry.severity is not known.severity:
+            update = quake.update_text(before, after)
+            entry.bulletin = replace(entry.bulletin, texts=dict.fromkeys(entry.bulletin.texts, update))
+        entry.edition, entry.published = known.edition + 1, known.published
+        return True
+
+
+def _refusal_key(identifier: str) -> str:
+    """Apart from the alert's own key, so that a bad copy can neither block nor displace a good one."""
+    return f"refused {short(identifier)}"

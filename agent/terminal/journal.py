@@ -1,0 +1,43 @@
+"""The log's account of the terminal: one line for each thing that happens to an alert or the registration."""
+
+import logging
+from collections.abc import Mapping
+
+from agent.terminal.core import Terminal
+from agent.terminal.entry import Entry, Fate
+from agent.terminal.registration import State
+
+log = logging.getLogger(__name__)
+
+
+class Journal:
+    def __init__(self, terminal: Terminal) -> None:
+        self._terminal = terminal
+        self._state: State | None = None
+        self._told: dict[str, int] = {}  # A hash of each entry's last line.
+
+    def note_entries(self, entries: Mapping[str, Entry | None]) -> None:
+        for key, entry in entries.items():
+            if entry is None:
+                self._told.pop(key, None)
+                continue
+            if entry.fate is Fate.REFUSED and not entry.headline and not entry.identifier:
+                continue  # Logged with its file's name as it was refused.
+            line = "; ".join(wording.en for wording in entry.account(self._terminal.playout.on))
+            if line and self._told.get(key) != hash(line):
+                self._told[key] = hash(line)
+                # By %r, so that no line break or escape code in an alert reaches the log as such.
+                log.info("alert %r %r: %r", entry.identifier, entry.headline, line)
+
+    def note_registration(self) -> None:
+        registration = self._terminal.registration
+        if registration.state is self._state:
+            return
+        self._state, standing = registration.state, registration.standing
+        if self._state is State.NEEDS_HELP:
+            contact = standing.contact or "the platform's operator"
+            log.error("registration: needs help, as three attempts failed; contact %r", contact)
+        elif self._state is State.REGISTERED:
+            log.info("registration: registered with dataId %r", standing.data_id)
+        else:
+            log.info("registration: %s", self._state)

@@ -1,0 +1,278 @@
+"""The one answer to "what is live now", and what each output is to do about it. No I/O.
+
+Invariants:
+- An entry has a bulletin exactly while it is in `live`, and an entry that has ended never returns.
+  (A stronger report of an earthquake makes a new entry.)
+- The speaker has at most one cue, and only a strictly more urgent alert takes it away.
+- Every change to an entry is marked in the ledger, to be stored and, if need be, reported.
+"""
+
+import bisect
+from dataclasses import replace
+from datetime import datetime, time, timedelta
+
+from agent.alerts import quake
+from agent.alerts.bulletin import Bulletin, Kind
+from agent.alerts.model import BEIJING
+from agent.config.terminal import AlertSettings
+from agent.outputs.base import Cue, Progress, Stage
+from agent.terminal import reasons
+from agent.terminal.clock import Moment
+from agent.terminal.entry import ENDINGS, Entry, Fate, Result
+from agent.terminal.gate import SHAKING, is_urgent
+from agent.terminal.ledger import Ledger
+
+SPEAKER = "speaker"
+MAX_LIVE = 1000
+ALL_CLEAR_SECONDS = 1800.0
+RETRY_SECONDS = 3.0  # After the speaker has failed.
+MISHAPS = 2  # A sound that breaks off this often counts as played, or its siren would never end.
+CLOCK_SKEW = timedelta(seconds=30)  # An `effective` no further ahead than this is "now".
+
+Cues = dict[str, tuple[Cue, ...]]
+
+
+class Playout:
+    def __init__(self, settings: AlertSettings, outputs: tuple[str, ...], ledger: Ledger) -> None:
+        self.ledger = ledger
+        self.live = sorted((entry for entry in ledger.entries.values() if entry.bulletin), key=_order)
+        self.on = True
+        self.hung: frozenset[str] = frozenset()
+        self.sounding: Entry | None = None
+        self._settings = settings
+        self._outputs = outputs
+        self._quiet = _hours(settings.quiet_hours) if settings.quiet_hours else None
+        self._take = 0
+        self._sound_began = False
+        self._retry_at = 0.0
+        self._cues: dict[tuple[str, str], Cue] = {}  # By output and key; reused while they still hold.
+
+    # What comes in.
+
+    def admit(self, entry: Entry, now: Moment) -> None:
+        """Take in a new entry, live or not, and end whatever it supersedes, itself included."""
+        if (known := self.ledger.entries.get(entry.key)) and known.bulletin:
+            self.live.remove(known)
+            known.bulletin = None
+        if entry.bulletin and not known and self.ledger.beyond_memory(entry):
+            entry.fate, entry.reason, entry.bulletin = Fate.SKIPPED, reasons.TOO_OLD, None
+        self.ledger.add(entry)
+        if entry.bulletin:
+            entry.lapses = now.mono + self.lifetime(entry.bulletin, now)
+            bisect.insort(self.live, entry, key=_order)
+        relatives = self.ledger.relatives(entry) if entry.ends else []
+        ended = [bulletin for other in [*relatives, entry] if (bulletin := self._end_if_superseded(other))]
+        if entry.bulletin and entry.kind is Kind.ALL_CLEAR and entry.reason != reasons.SPEAKER_TEST:
+            self._word_all_clear(entry, entry.bulletin, ended, relatives)
+        if len(self.live) > MAX_LIVE:
+            self.end(self.live[-1], Fate.DROPPED)
+
+    def amend(self, entry: Entry, bulletin: Bulletin) -> None:
+        """Change a live entry's wording or times, without starting it again."""
+        self.live.remove(entry)
+        entry.bulletin, entry.headline = bulletin, bulletin.headline
+        bisect.insort(self.live, entry, key=_order)
+        self.ledger.touch(entry)
+
+    def end(self, entry: Entry, fate: Fate) -> None:
+        self.live.remove(entry)
+        entry.fate, entry.reason, entry.bulletin = fate, ENDINGS[fate], None
+        entry.results = {
+            name: result for name, result in entry.results.items() if result.stage != Stage.QUEUED
+        }
+        self.ledger.retire(entry)
+
+    def stop(self, now: Moment, everywhere: bool = False) -> int:
+        """Silence all that is live, or end it on every output. What is held for later is left alone."""
+        quiet = self._is_quiet(now)
+        stopped = 0
+        for entry in list(self.live):
+            if everywhere:
+                self.end(entry, Fate.WITHDRAWN)
+            elif self._has_more_to_say(entry) and (entry.plays or not self._held(entry, now, quiet)):
+                entry.muted = True
+                self.ledger.touch(entry)
+            else:
+                continue
+            stopped += 1
+        return stopped
+
+    def progress(self, key: str, news: Progress, now: Moment) -> None:
+        entry = self.ledger.entries.get(key)
+        if entry is None:
+            return
+        if news.output == SPEAKER and entry is self.sounding and news.take == self._take:
+            self._follow_sound(entry, news.stage, now)
+        elif news.output == SPEAKER and news.stage is not Stage.STARTED:
+            return  # About a take that was interrupted meanwhile.
+        self.record(entry, news.output, Result(news.stage, news.note))
+        announcement = entry.bulletin if entry.kind is Kind.ALL_CLEAR else None
+        if announcement and entry.plays and announcement.texts.keys() == {SPEAKER}:
+            self.end(entry, Fate.ANNOUNCED)
+
+    def record(self, entry: Entry, output: str, result: Result) -> None:
+        if entry.results.get(output) != result:
+            entry.results[output] = result
+            if result.stage in (Stage.STARTED, Stage.FINISHED) and output not in entry.published:
+                entry.published += (output,)
+            self.ledger.touch(entry)
+
+    # What goes out.
+
+    def cues(self, now: Moment) -> Cues:
+        """End what has expired, then say what each output is to publish."""
+        earliest = now.earliest
+        for entry in [entry for entry in self.live if _expired(entry, now, earliest)]:
+            self.end(entry, Fate.EXPIRED)
+        self._choose_sound(now)
+        cues: dict[str, list[Cue]] = {output: [] for output in self._outputs}
+        kept, self._cues = self._cues, {}
+        for entry in self.live:
+            assert entry.bulletin
+            waiting = not self.on or _is_early(entry.bulletin, now)
+            for output in entry.bulletin.texts:
+                if output not in cues:  # Configured away since the alert came.
+                    continue
+                if not waiting and (output != SPEAKER or entry is self.sounding):
+                    take = self._take if output == SPEAKER else entry.edition
+                    cue = _cue(entry.bulletin, take, now, kept.get((output, entry.key)))
+                    self._cues[output, entry.key] = cue
+                    cues[output].append(cue)
+                elif output not in entry.results:
+                    self.record(entry, output, Result(Stage.QUEUED))
+                if output in self.hung and not (output == SPEAKER and entry.plays):
+                    self.record(entry, output, Result(Stage.FAILED, reasons.HUNG))
+        return {output: tuple(listed) for output, listed in cues.items()}
+
+    def lifetime(self, bulletin: Bulletin, now: Moment) -> float:
+        """The most seconds that it can have left."""
+        if bulletin.kind is Kind.ALL_CLEAR:
+            return ALL_CLEAR_SECONDS
+        start = max(filter(None, (now.earliest, None if now.trusted else bulletin.sent)), default=None)
+        if not (bulletin.expires and start):
+            return self._settings.lifetime_hours * 3600
+        left = (bulletin.expires - start).total_seconds()
+        return left if now.trusted else max(left, SHAKING.total_seconds())
+
+    # Updates and Cancels.
+
+    def _end_if_superseded(self, entry: Entry) -> Bulletin | None:
+        bulletin = entry.bulletin
+        if not (bulletin and (other := self.ledger.superseder(entry))):
+            return None
+        self.end(entry, Fate.CANCELLED if other.kind is Kind.ALL_CLEAR else Fate.REPLACED)
+        return bulletin
+
+    def _word_all_clear(
+        self, entry: Entry, bulletin: Bulletin, ended: list[Bulletin], relatives: list[Entry]
+    ) -> None:
+        """Announce a Cancel on the outputs that published what it has just ended, and on no other."""
+        outputs = {output for other in relatives for output in other.published} & bulletin.texts.keys()
+        if not (ended and outputs):
+            self.live.remove(entry)
+            entry.fate, entry.reason, entry.bulletin = Fate.SKIPPED, reasons.NOTHING_TO_CLEAR, None
+            self.ledger.retire(entry)
+            return
+        warning = min(ended, key=lambda bulletin: bulletin.rank)
+        if warning.shaking and bulletin.shaking:
+            plain = quake.revocation_text(warning.shaking, bulletin.shaking.report.cancel_reason or "")
+        else:
+            plain = f"以下预警已经解除：{warning.headline}。"
+        entry.severity = warning.severity
+        announcement = replace(
+            bulletin,
+            severity=warning.severity,
+            headline=bulletin.headline or plain,
+            texts={output: text or plain for output, text in bulletin.texts.items() if output in outputs},
+            drill=warning.drill,
+            fax_numbers=tuple(dict.fromkeys(warning.fax_numbers + bulletin.fax_numbers)),
+            shaking=None,
+        )
+        self.amend(entry, announcement)
+
+    # The speaker.
+
+    def _choose_sound(self, now: Moment) -> None:
+        current = self.sounding
+        if current and not (self.on and self._has_more_to_say(current)):
+            current = None
+        quiet = self._is_quiet(now)
+        best: Entry | None = None
+        for entry in self.live if self.on else ():
+            if (rival := best or current) and _rank(entry) > _rank(rival):
+                break
+            if self._is_due(entry, now, quiet) and (not best or (best.plays and not entry.plays)):
+                best = entry  # Within a colour, what has not been heard comes before a repeat.
+        if best and (not current or _rank(best) < _rank(current)):
+            self._take += 1
+            current, self._sound_began = best, False
+        self.sounding = current
+
+    def _has_more_to_say(self, entry: Entry) -> bool:
+        if not entry.bulletin or entry.muted or SPEAKER not in entry.bulletin.texts:
+            return False
+        repeated = entry.kind is Kind.WARNING and not entry.drill
+        return entry.plays < (getattr(self._settings.plays, entry.severity) if repeated else 1)
+
+    def _is_due(self, entry: Entry, now: Moment, quiet: bool) -> bool:
+        if now.mono < entry.due or not self._has_more_to_say(entry) or self._held(entry, now, quiet):
+            return False
+        result = entry.results.get(SPEAKER)
+        return not (result and result.stage is Stage.FAILED and now.mono < self._retry_at)
+
+    def _held(self, entry: Entry, now: Moment, quiet: bool) -> bool:
+        assert entry.bulletin
+        return _is_early(entry.bulletin, now) or (quiet and not is_urgent(entry.bulletin))
+
+    def _is_quiet(self, now: Moment) -> bool:
+        if not (self._quiet and now.trusted):
+            return False
+        (start, end), hour = self._quiet, now.wall.astimezone(BEIJING).time()
+        return start <= hour < end if start <= end else not end <= hour < start
+
+    def _follow_sound(self, entry: Entry, stage: Stage, now: Moment) -> None:
+        if stage is Stage.STARTED:
+            self._sound_began = True
+        if stage in (Stage.QUEUED, Stage.STARTED):
+            return
+        self.sounding = None
+        if stage is Stage.FAILED:
+            self._retry_at = now.mono + RETRY_SECONDS
+            entry.mishaps += self._sound_began
+        if stage is Stage.FINISHED or entry.mishaps >= MISHAPS:
+            entry.plays, entry.mishaps = entry.plays + 1, 0
+            entry.due = now.mono + self._settings.repeat_seconds
+            self.ledger.touch(entry)
+
+
+def _rank(entry: Entry) -> int:
+    assert entry.bulletin
+    return entry.bulletin.rank
+
+
+def _order(entry: Entry) -> tuple[int, datetime, int]:
+    return _rank(entry), entry.sent or entry.received, entry.serial
+
+
+def _expired(entry: Entry, now: Moment, earliest: datetime | None) -> bool:
+    assert entry.bulletin
+    expires = entry.bulletin.expires
+    if expires and earliest and expires <= earliest:
+        return True
+    return now.mono >= entry.lapses and not (expires and now.trusted)
+
+
+def _is_early(bulletin: Bulletin, now: Moment) -> bool:
+    return bool(now.trusted and bulletin.effective and bulletin.effective - now.wall > CLOCK_SKEW)
+
+
+def _cue(bulletin: Bulletin, take: int, now: Moment, before: Cue | None) -> Cue:
+    arrival = bulletin.shaking.arrival if bulletin.shaking and now.trusted else None
+    if before and before.bulletin is bulletin and before.take == take and (not arrival or before.arrival):
+        return before
+    return Cue(bulletin, take, now.mono + (arrival - now.wall).total_seconds() if arrival else None)
+
+
+def _hours(span: str) -> tuple[time, time]:
+    start, end = (time.fromisoformat(text.zfill(5)) for text in span.split("-"))
+    return start, end

@@ -1,0 +1,42 @@
+"""Cheap guesses about a file that has not been read, or cannot be. None decides whether an alert plays."""
+
+import re
+
+from agent.protocol.files import File
+
+HEAD = 65536
+
+_MESSAGE = re.compile(r"(resource|status|report)_.*confirm\.xml|command_.*\.json", re.IGNORECASE)
+_MEDIA = re.compile(
+    rb"RIFF|ID3|\xff[\xd8\xe2\xe3\xf2\xf3\xfa\xfb]|\x89PNG|GIF8|%PDF|PK\x03\x04|OggS|....ftyp", re.DOTALL
+)
+_MEDIA_NAMES = (".wav", ".mp3", ".jpg", ".jpeg", ".png", ".gif", ".pdf", ".doc", ".docx", ".mp4")
+_URGENT = (b">red<", b'"red"', b">extreme<", "红色".encode(), b">cancel<", b'"cancel', b'"eventid"')
+_IDENTIFIER = re.compile(rb'identifier(?:>|"\s*:\s*")\s*([\w.:-]{1,200})\s*["<]', re.IGNORECASE)
+
+
+def is_message(name: str) -> bool:
+    """Whether it is one of the platform's own messages, for which no receipt is owed."""
+    return _MESSAGE.fullmatch(name) is not None
+
+
+def is_attachment(file: File) -> bool:
+    if _MEDIA.match(file.content):
+        return True
+    return file.name.lower().endswith(_MEDIA_NAMES) and not file.content[:64].lstrip().startswith(
+        (b"<", b"{")
+    )
+
+
+def is_urgent(file: File) -> bool:
+    """Whether it should pass others in the inbox: a red alert, a quake, a Cancel or a heartbeat."""
+    head = file.content[:HEAD].lower()
+    return file.name.startswith("Status_") or any(word in head for word in _URGENT)
+
+
+def identifier(file: File, awaited: list[str]) -> str:
+    """Which alert a refused file was meant to be, given those whose notices await a file."""
+    if found := _IDENTIFIER.search(file.content[:HEAD]):
+        return found[1].decode()
+    named = [identifier for identifier in awaited if identifier in file.name] or awaited
+    return named[0] if len(named) == 1 else file.name.rpartition(".")[0] or file.name

@@ -1,0 +1,129 @@
+"""The terminal's state as JSON, for `dalaba status --json`, `log --json`, `selftest --json` and the page."""
+
+import heapq
+from collections.abc import Iterable
+from datetime import datetime
+from typing import TYPE_CHECKING
+
+from agent import __version__
+from agent.health import Check
+from agent.terminal.clock import Moment
+from agent.terminal.control import Json
+from agent.terminal.core import Terminal
+from agent.terminal.entry import Entry
+from agent.terminal.supervisor import PART_NAMES
+from drivers.base import Wording
+
+if TYPE_CHECKING:
+    from agent.terminal.daemon import Daemon
+
+SHOWN = 20  # Live alerts in a status.
+FRESH_FIX_SECONDS = 30.0
+# For the fixed words that these views use.
+CHINESE = {
+    "filing": "正在备案",
+    "registered": "已备案",
+    "needs help": "备案失败",
+    "retiring": "正在注销",
+    "retired": "已注销",
+    "gnss": "来自卫星",
+    "last fix": "上次卫星定位",
+    "configured": "按配置文件",
+    "ntp": "网络授时",
+    "untrusted": "未校准",
+    "ok": "正常",
+    "up": "已连接",
+    "down": "未连接",
+}
+
+
+def status(daemon: "Daemon", now: Moment, lang: str) -> Json:
+    terminal = daemon.terminal
+    registration, playout = terminal.registration, terminal.playout
+    troubles = {part.name: daemon.supervisor.troubles(part) for part in daemon.supervisor.parts}
+    return {
+        "version": __version__,
+        "client_id": daemon.config.terminal.client_id,
+        "address": daemon.config.terminal.address,
+        "client_status": int(terminal.health),
+        "registration": registration.state,
+        "data_id": registration.standing.data_id,
+        "contact": registration.standing.contact,
+        "links": {link.name: link.up for link in daemon.links},
+        "position": _position(daemon, now),
+        "clock": {"time": _iso(now.wall), "trusted": now.trusted, "source": daemon.clock.source or None},
+        "outputs_on": playout.on,
+        "volume": terminal.volume,
+        "devices": [
+            {
+                "name": name,
+                "label": _label(name, lang),
+                "fault": _say(fault, lang),
+                "caveat": _say(caveat, lang),
+            }
+            for name, (fault, caveat) in troubles.items()
+        ],
+        "sounding": playout.sounding.identifier if playout.sounding else None,
+        "live_count": len(playout.live),
+        "live": [entry(live, terminal, lang) for live in playout.live[:SHOWN]],
+        "outbox": len(daemon.outbox.letters),
+        "counters": dict(terminal.counters),
+    }
+
+
+def log(terminal: Terminal, limit: int, lang: str) -> Json:
+    latest = heapq.nlargest(limit, terminal.ledger.entries.values(), key=lambda entry: entry.serial)
+    return {"alerts": [entry(past, terminal, lang) for past in reversed(latest)]}
+
+
+def entry(entry: Entry, terminal: Terminal, lang: str) -> Json:
+    return {
+        "identifier": entry.identifier,
+        "received": _iso(entry.received),
+        "link": entry.link or "local",
+        "kind": entry.kind,
+        "severity": entry.severity,
+        "drill": entry.drill,
+        "headline": entry.headline,
+        "state": entry.fate,
+        "reason": _say(entry.reason, lang),
+        "plays": entry.plays,
+        "outputs": {name: result.stage for name, result in entry.results.items()},
+        "account": [_say(wording, lang) for wording in entry.account(terminal.playout.on)],
+        "client_status": int(entry.outcome(terminal.playout.on).status),
+    }
+
+
+def checks(results: Iterable[Check], lang: str) -> Json:
+    return {
+        "checks": [
+            {
+                "device": check.device,
+                "label": _label(check.device, lang),
+                "ok": check.ok,
+                "detail": _say(check.detail, lang),
+            }
+            for check in results
+        ]
+    }
+
+
+def _position(daemon: "Daemon", now: Moment) -> Json | None:
+    terminal = daemon.terminal
+    if terminal.position is None:
+        return None
+    fresh = daemon.fixed_at is not None and now.mono - daemon.fixed_at < FRESH_FIX_SECONDS
+    source = "gnss" if fresh else "last fix" if terminal.fix else "configured"
+    return {"lon": terminal.position.lon, "lat": terminal.position.lat, "source": source}
+
+
+def _label(part: str, lang: str) -> str:
+    return PART_NAMES.get(part, part) if lang == "zh" else part
+
+
+def _say(wording: Wording | None, lang: str) -> str | None:
+    return None if wording is None else wording.zh if lang == "zh" else wording.en
+
+
+def _iso(moment: datetime) -> str:
+    return moment.isoformat(timespec="seconds")
