@@ -65,7 +65,7 @@ def _covers(area: Area, place: Place) -> bool:
     if area.garbled and not coded:
         return True
     if (here := place.position) is None:
-        return not coded and any(map(_reaches_china, (*area.polygons, *area.circles)))
+        return not coded and any(map(_reaches_china, area.polygons + area.circles))
     reach = 0 if coded or area.polygons else POINT_REACH_KM
     return any(distance_km(c.centre, here) <= (c.radius_km or reach) for c in area.circles) or any(
         _encloses(polygon, here) for polygon in area.polygons

@@ -10,20 +10,24 @@ from agent.alerts import events, languages, values
 from agent.alerts.model import Alert, Finding, Info, Method, MsgType, Status, Unreadable
 from agent.alerts.nodes import Node
 from agent.alerts.prose import has_chinese, one_line
-from agent.alerts.reading import Reading, quoted
+from agent.alerts.reading import Reading, quoted, told_apart
 
 T = TypeVar("T")
 
 _STATUSES = {
     **{status.value: status for status in Status},
-    **{"实际": Status.ACTUAL, "演练": Status.EXERCISE, "测试": Status.TEST, "草稿": Status.DRAFT},
+    "实际": Status.ACTUAL,
+    "演练": Status.EXERCISE,
+    "测试": Status.TEST,
+    "草稿": Status.DRAFT,
 }
 _MSG_TYPES = {
     **{kind.value: kind for kind in MsgType},
     **dict.fromkeys(("首次", "首发", "发布"), MsgType.ALERT),
     **dict.fromkeys(("更新", "续发", "变更"), MsgType.UPDATE),
     **dict.fromkeys(("解除", "取消", "canccl"), MsgType.CANCEL),  # The misprint of Jilin table A.3.
-    **{"确认": MsgType.ACK, "错误": MsgType.ERROR},
+    "确认": MsgType.ACK,
+    "错误": MsgType.ERROR,
 }
 _PUBLIC = {"": True, "public": True, "公开": True, "restricted": False, "private": False}
 _PUBLIC |= {"限制": False, "限制权限": False, "特定地址": False}
@@ -41,10 +45,10 @@ def is_alert(node: Node) -> bool:
 
 
 def read(node: Node) -> Alert:
-    reading = Reading(oasis="sent" in node.fields and not node.all("sendtime", "sendercode"))
+    reading = Reading(oasis="sent" in node.fields and "sendtime" not in node.fields)
     sent = reading.time(node.first("sendtime", "sent"))
     blocks = node.all("info", "infos") or ([node] if node.all("headline", "description") else [])
-    domestic = not reading.oasis or any(languages.is_mainland(_language(b, reading)) for b in blocks)
+    domestic = any(languages.is_mainland(_language(block, reading)) for block in blocks)
     infos = tuple(_info(block, reading, domestic) for block in blocks if block.fields)
     identifier = node.word("identifier") or _stand_in(reading, (node.word("sender"), sent, infos))
     status = _choice(node.first("status"), {"": _STATUSES.get(node.name, Status.ACTUAL), **_STATUSES})
@@ -52,6 +56,7 @@ def read(node: Node) -> Alert:
     for name in ("status", "msgType"):
         if not node.word(name.lower()) and not (name == "status" and node.name in _STATUSES):
             reading.doubt(node, f"{name} is missing", f"缺少 {name}")
+    identifier, references = told_apart(identifier, msg_type, _references(node))
     return Alert(
         identifier=identifier,
         sender=node.word("sender"),
@@ -62,7 +67,7 @@ def read(node: Node) -> Alert:
         public=_choice(node.first("scope"), _PUBLIC)
         and _choice(node.first("secclassification"), _UNCLASSIFIED),
         note=node.prose("note"),
-        references=tuple(name for name in _references(node) if name != identifier),
+        references=references,
         methods=_methods(node),
         infos=infos,
         abridged=node.word("abridged").lower() == "true",

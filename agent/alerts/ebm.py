@@ -4,7 +4,7 @@ from agent.alerts import languages, values
 from agent.alerts.model import Alert, Info, MsgType, Status, Unreadable
 from agent.alerts.nodes import Node
 from agent.alerts.prose import one_line
-from agent.alerts.reading import Reading, quoted
+from agent.alerts.reading import Reading, quoted, told_apart
 
 # Of the three drills, those of the platform and of the transmitters are not meant to reach a loudspeaker.
 _MSG_TYPES = {
@@ -32,11 +32,8 @@ def read(node: Node) -> Alert:
     status, msg_type = meaning
     if not (identifier := node.word("ebmid")):
         raise Unreadable.at(node.line, "EBMID is missing", "缺少 EBMID")
-    references: tuple[str, ...] = ()
-    if msg_type is MsgType.CANCEL:
-        references = (node.first("relatedinfo").word("ebmid") or identifier,)
-        if identifier in references:  # Sent under the cancelled message's own ID, it would pass for a repeat.
-            identifier += "-cancel"
+    related = (node.first("relatedinfo").word("ebmid") or identifier,) if msg_type is MsgType.CANCEL else ()
+    identifier, references = told_apart(identifier, msg_type, related)
     return Alert(
         identifier=identifier,
         sender=basics.word("sendername"),

@@ -24,7 +24,8 @@ def svg(severity: Severity) -> str:
     colour, cracked = COLOURS[severity], severity in (Severity.RED, Severity.ORANGE)
     crack = f'<path d="{_CRACK}" fill="none" stroke="{_LIGHT_GREY}" stroke-width="11"/>' if cracked else ""
     return f"""\
-<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 600 500" role="img" aria-label="地震{severity.colour}预警">
+<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 600 500" role="img">
+<title>地震{severity.colour}预警</title>
 <rect width="600" height="500" fill="{colour}"/>
 <rect width="360" height="360" fill="{_LIGHT_GREY}"/>
 <path d="{_HOUSE}" fill="{colour}"/>

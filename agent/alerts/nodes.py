@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 from lxml import etree
 
@@ -70,7 +71,7 @@ def _key(name: str) -> str:
 
 
 def _from_xml(element: etree._Element) -> Node:
-    node = Node(_key(markup.tag(element)), (element.text or "").strip(), element.sourceline or 0)
+    node = Node(_key(markup.tag(element)), (element.text or "").strip(), cast(int, element.sourceline))
     if len(element):
         for child in map(_from_xml, element):
             node.fields.setdefault(child.name, []).append(child)

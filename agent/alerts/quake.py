@@ -71,7 +71,8 @@ def update_text(before: Shaking, after: Shaking) -> str:
 
 def revocation_text(shaking: Shaking, reason: str) -> str:
     """C.3."""
-    return f"[地震预警撤销]{_subject(shaking.report)}{_label(shaking)}为{reason or '误报'}，现予以取消，请勿惊慌！"
+    warning = f"{_subject(shaking.report)}{_label(shaking)}"
+    return f"[地震预警撤销]{warning}为{reason or '误报'}，现予以取消，请勿惊慌！"
 
 
 def _severity(shaking: Shaking) -> Severity:

@@ -9,7 +9,7 @@ from datetime import datetime
 from agent.alerts import values
 from agent.alerts.area import is_in_china
 from agent.alerts.attachments import is_bare_name
-from agent.alerts.model import Area, Circle, Finding, Polygon, Position, Resource, Severity, on_line
+from agent.alerts.model import Area, Circle, Finding, MsgType, Polygon, Position, Resource, Severity, on_line
 from agent.alerts.nodes import Node
 from agent.alerts.prose import one_line
 from agent.alerts.wording import colours_warned_of
@@ -20,6 +20,7 @@ _CHINESE_SCHEME = re.compile(r"cpeas|gb\W?t?\W?2260|区划|adcode|\A(?:geo|area)
 _FOREIGN_SCHEME = re.compile(r"same|fips|ugc|emma|nuts|profile|layer", re.IGNORECASE)
 _CODE = re.compile(r"\d{2,12}", re.ASCII)
 _WHOLE_CODE = re.compile(r"(?!00)(?:\d\d|\d{4}|\d{6}|\d{9}|\d{12})", re.ASCII)
+_LIKELY_CODES = re.compile(r"(?:\d{6}(?:\d{3}){0,2}+(?:[,，、 ]++|\Z))++")
 _SIZE = re.compile(r"(\d{1,12}(?:\.\d+)?) ?(?:([km])i?)?(?:b|bytes?|字节)?", re.ASCII)
 _RADIUS_UNIT = re.compile(r"(km|公里|千米)\Z|(?:m|米)\Z")
 _WEB_ADDRESS = re.compile(r"https?://[^/]*(?:[^?#]*/([^/?#]*))?", re.IGNORECASE)
@@ -70,7 +71,8 @@ class Reading:
             scheme, value = geocode.word("valuename"), geocode.word("value")
             if not geocode.fields:
                 scheme, _, value = one_line(geocode.raw).rpartition("=")
-            if _CHINESE_SCHEME.search(scheme) or (domestic and not _FOREIGN_SCHEME.search(scheme)):
+            likely = domestic and _LIKELY_CODES.fullmatch(value) and not _FOREIGN_SCHEME.search(scheme)
+            if likely or _CHINESE_SCHEME.search(scheme):
                 codes += self._codes(geocode, value)
             elif value:
                 foreign.append(f"{scheme}={value}")
@@ -174,6 +176,13 @@ class Reading:
         except ValueError:
             self.doubt(node, "an embedded attachment is not Base64", "内嵌附件不是有效的 Base64")
             return None
+
+
+def told_apart(identifier: str, kind: MsgType, references: tuple[str, ...]) -> tuple[str, tuple[str, ...]]:
+    """Under a reused identifier, a Cancel must not pass for a repeat, nor an Update end itself."""
+    if kind is MsgType.CANCEL and identifier in references:
+        return f"{identifier}-cancel", references
+    return identifier, tuple(name for name in references if name != identifier)
 
 
 def quoted(text: str) -> str:

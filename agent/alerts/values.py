@@ -9,16 +9,17 @@ from agent.alerts.model import BEIJING, Severity
 _TIME = re.compile(
     r"""(?P<year>\d{4}) \s?[-/.年\s]\s? (?P<month>\d\d?) \s?[-/.月\s]\s? (?P<day>\d\d?) \s?日?
     (?: (?:T|,?\s|(?<=日)) (?P<before>上午|下午)? \s? (?P<hour>\d\d?) [:时点]
-        (?: (?P<minute>\d\d?) 分? (?: :?(?P<second>\d\d?) (?P<fraction>\.\d+)? 秒? )? )? \s? (?P<after>AM|PM)? )?
+        (?: (?P<minute>\d\d?+) 分? (?: :?(?P<second>\d\d?) (?P<fraction>\.\d+)? 秒? )? )?
+        \s? (?P<after>AM|PM)? )?
     \s? (?: (?P<utc>Z|UTC|GMT) | \(?(?:北京时间?|CST|BJT)\)? )?
     (?: (?P<sign>[-+]) (?P<hours>\d\d?) :? (?P<minutes>\d\d)? )?""",
     re.ASCII | re.VERBOSE,
 )
 _COMPACT = re.compile(r"\A(\d{4})(\d\d)(\d\d)(?:[T ]?(\d\d)(\d\d)(\d\d)?(\d{3})?)?(?!\d)", re.ASCII)
 _YEAR_LAST = re.compile(r"\A(\d\d?)[-/.](\d\d?)[-/.](\d{4})", re.ASCII)
-_MONTHS = "JANFEBMARAPRMAYJUNJULAUGSEPOCTNOVDEC"
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _MONTH_NAMED = re.compile(
-    rf"\A(?:[A-Z]{{3,9}},? )?(?:(\d\d?)[ -])?({'|'.join(re.findall('...', _MONTHS))})[A-Z]*[ -](?:(\d\d?),? )?(\d{{4}})"
+    rf"\A(?:[A-Z]{{3,9}},? )?(?:(\d\d?)[ -])?({'|'.join(_MONTHS)})[A-Z]*[ -](?:(\d\d?),? )?(\d{{4}})"
 )
 _DASHES = str.maketrans("‐‑–—−", "-----")
 _LIST_ITEM = re.compile(r"[^\s,，、;；|]+")
@@ -81,7 +82,7 @@ def _year_first(text: str) -> str:
         clock = f" {hour}:{minute}:{second or 0}.{milli or 0}" if hour else ""
         return f"{year}-{month}-{day}{clock}{text[found.end() :]}"
     if found := _MONTH_NAMED.match(text):
-        return f"{found[4]}-{_MONTHS.index(found[2]) // 3 + 1}-{found[1] or found[3]}{text[found.end() :]}"
+        return f"{found[4]}-{_MONTHS.index(found[2]) + 1}-{found[1] or found[3]}{text[found.end() :]}"
     if found := _YEAR_LAST.match(text):
         low, high = sorted((int(found[1]), int(found[2])))
         if high > 12 or low == high:

@@ -1,7 +1,7 @@
 """The Jilin specification for verifying warning files. Each finding carries its clause."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -44,6 +44,15 @@ class Verification:
     verdict: Verdict
     findings: tuple[Finding, ...] = ()
 
+    @classmethod
+    def of(cls, findings: Iterable[Finding]) -> "Verification":
+        """The worst finding gives the verdict (section 6)."""
+        unique = tuple(dict.fromkeys(findings))
+        verdicts = {finding.verdict for finding in unique}
+        return cls(
+            next((v for v in (Verdict.ERROR, Verdict.SUSPECT) if v in verdicts), Verdict.CORRECT), unique
+        )
+
 
 @dataclass(frozen=True, slots=True)
 class Record:
@@ -63,7 +72,7 @@ class Record:
 
 
 class Verifier:
-    def __init__(self, rules: Rules = Rules()) -> None:  # noqa: B008
+    def __init__(self, rules: Rules = Rules()) -> None:
         self._rules = rules
 
     def verify(self, alert: Alert, now: datetime | None, earlier: Earlier = lambda _: None) -> Verification:
@@ -82,10 +91,7 @@ class Verifier:
                 found += self._regional(alert, info)
             for method in alert.methods if len(chinese) == 1 else ():
                 found += wording.judge_message(chinese[0].severity, method.name, method.message)
-        findings = tuple(sorted(dict.fromkeys(found), key=lambda finding: finding.rule))
-        verdicts = {finding.verdict for finding in findings}
-        worst = next((v for v in (Verdict.ERROR, Verdict.SUSPECT) if v in verdicts), Verdict.CORRECT)
-        return Verification(worst, findings)
+        return Verification.of(sorted(found, key=lambda finding: finding.rule))
 
     def _sensitive(self, alert: Alert) -> Iterator[Finding]:
         rules = self._rules

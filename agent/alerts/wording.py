@@ -109,7 +109,8 @@ def judge(info: Info, *, lifting: bool) -> Iterator[Finding]:
         yield _disagreement(
             "5.7.6", verdict, _TYPE_FIELD, [kind], _BODY if in_body else _HEADLINE, named_types
         )
-    yield from _colours(info.severity, headline, body)
+    if info.severity.colour or not lifting:  # One Cancel may lift several colours.
+        yield from _colours(info.severity, headline, body)
 
 
 def judge_message(severity: Severity, method: str, message: str) -> Iterator[Finding]:

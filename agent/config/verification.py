@@ -16,12 +16,10 @@ Region = Annotated[
 
 @dataclass(frozen=True)
 class VerificationSettings:
-    error_words: Path | None = None  # A file of sensitive words, one a line, that make an alert an error.
+    error_words: Path | None = None  # A file of words, one a line, that make an alert an error.
     suspect_words: Path | None = None  # Likewise, of those that make it suspect.
-    places: Path | None = None  # A file of the region's place names; any other in an alert is suspect.
-    region: Region | None = (
-        None  # The area code that `places` covers. Alerts for elsewhere are not held to it.
-    )
+    places: Path | None = None  # A file of the region's place names; any other is suspect.
+    region: Region | None = None  # The area code that `places` covers; other areas are not held to it.
 
     def __post_init__(self) -> None:
         if self.places and not self.region:
