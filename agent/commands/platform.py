@@ -1,0 +1,152 @@
+"""`dalaba platform`: run the platform side, and operate it from other processes."""
+
+import argparse
+import contextlib
+import getpass
+import json
+import logging
+import signal
+import threading
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from agent.alerts.model import Unreadable
+from agent.config.mqtt import MqttSettings
+from agent.platform import desk, doorbell, orders, rows, settings, status, tables, workfolder
+from agent.platform.model import Stage
+from agent.platform.settings import PlatformConfig
+from agent.protocol.orders import Action
+from drivers.base import Problem
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", metavar="ACTION", required=True)
+
+    def add(name: str, act: Any, summary: str, reports: bool = True) -> argparse.ArgumentParser:
+        action = actions.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
+        action.add_argument("--config", type=Path, required=True, metavar="F", help="the configuration file")
+        if reports:
+            action.add_argument("--json", action="store_true", help="print JSON")
+        action.set_defaults(act=act)
+        return action
+
+    add("run", _run, "serve the terminals until stopped", reports=False)
+    send = add("send", _send, "verify an alert, and send it if it is correct")
+    send.add_argument("file", type=Path, metavar="FILE", help="attachments are taken from beside it")
+    show = add("status", _status, "show terminals, alerts and alarms")
+    show.add_argument("identifier", nargs="?", help="show each terminal's result for this alert")
+    review = add("review", _review, "list the suspect alerts, or decide on one")
+    review.add_argument("identifier", nargs="?", help="the alert to decide on")
+    decision = review.add_mutually_exclusive_group()
+    decision.add_argument("--approve", action="store_true", help="send it")
+    decision.add_argument("--reject", action="store_true", help="return it to its sender")
+    review.add_argument("--by", metavar="NAME", help="the reviewer, for the archive; by default your login")
+    review.add_argument("--remark", default="", metavar="TEXT", help="the reason, for the archive")
+    command = add("command", _command, "give a terminal a signed command, and show its answer")
+    command.add_argument("client_id", metavar="CLIENT_ID")
+    command.add_argument("order", choices=[action.value for action in Action])
+    command.add_argument("volume", nargs="?", type=int, metavar="N", help="percent, after `volume`")
+    retire = add("retire", _retire, "strike off a terminal that is gone", reports=False)
+    retire.add_argument("client_id", metavar="CLIENT_ID")
+
+
+def run(args: argparse.Namespace) -> int:
+    return int(args.act(settings.load(args.config), args))
+
+
+def _run(config: PlatformConfig, _args: argparse.Namespace) -> int:
+    from agent.platform.service import Platform
+
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
+    logging.getLogger("iotcore").setLevel(logging.WARNING)
+    stopping = threading.Event()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: stopping.set())
+    with contextlib.ExitStack() as stack:
+        if config.mqtt is None:
+            from agent.platform.broker import embedded_broker
+
+            url = stack.enter_context(embedded_broker(config.platform.broker_port))
+            print(f"broker: {url} (embedded, for this machine only)", flush=True)
+            config = replace(config, mqtt=MqttSettings((url,)))
+        stack.enter_context(Platform(config))
+        stopping.wait()
+    return 0
+
+
+def _send(config: PlatformConfig, args: argparse.Namespace) -> int:
+    file = workfolder.read(args.file)
+    try:
+        entries = desk.submit(config, file, workfolder.beside(args.file, file))
+    except Unreadable as problem:
+        raise Problem(*(f"{args.file}: {text}" for text in problem.wording)) from problem
+    running = doorbell.ring(config.platform.state_dir, wake=False)
+    for entry in entries:
+        print(
+            _json({**rows.encode(entry), "running": running}) if args.json else tables.verdict(entry, running)
+        )
+    return int(any(entry.stage is Stage.RETURNED for entry in entries))
+
+
+def _status(config: PlatformConfig, args: argparse.Namespace) -> int:
+    if args.identifier:
+        detail = status.detail(config, args.identifier)
+        plain = {**_alert(detail.alert), "deliveries": detail.deliveries}
+        print(_json(plain) if args.json else tables.detail(detail))
+        return 0
+    state = status.status(config)
+    alarms = [
+        {"number": alarm.number, **alarm.concern._asdict(), "message": alarm.message, "raised": alarm.raised}
+        for alarm in state.alarms
+    ]
+    plain = {**rows.encode(state), "alerts": list(map(_alert, state.alerts)), "alarms": alarms}
+    print(_json(plain) if args.json else tables.overview(state))
+    return 0
+
+
+def _review(config: PlatformConfig, args: argparse.Namespace) -> int:
+    if bool(args.identifier) != (args.approve or args.reject):
+        raise Problem(
+            "to decide, give both an identifier and --approve or --reject", "请同时给出预警标识和复核结论"
+        )
+    if args.identifier:
+        entries = [
+            desk.review(config, args.identifier, args.approve, args.by or getpass.getuser(), args.remark)
+        ]
+    else:
+        entries = list(status.held(config))
+    running = doorbell.ring(config.platform.state_dir, wake=False)
+    for entry in entries:
+        print(_json(entry) if args.json else tables.verdict(entry, running, in_full=not args.identifier))
+    if not (entries or args.json):
+        print("Nothing is waiting for review.")
+    return 0
+
+
+def _command(config: PlatformConfig, args: argparse.Namespace) -> int:
+    action = Action(args.order)
+    if args.volume not in (range(101) if action is Action.VOLUME else [None]):
+        raise Problem(
+            "`volume` takes a number from 0 to 100, and no other command does", "音量应在 0 到 100 之间"
+        )
+    answer = orders.command(config, args.client_id, action, args.volume)
+    if args.json:
+        print(_json({"client_id": args.client_id, "command": action, "answer": answer}))
+    else:
+        print(answer or "No answer yet. It is still obeyed if the terminal gets it within an hour.")
+    return int(answer is None or f"command {action} refused" in answer.en)
+
+
+def _retire(config: PlatformConfig, args: argparse.Namespace) -> int:
+    done = orders.retire(config, args.client_id)
+    print(f"{args.client_id} is retired." if done else "The platform has not answered; see its log.")
+    return int(not done)
+
+
+def _alert(view: status.AlertView) -> dict[str, Any]:
+    return {**rows.encode(view.entry), "outcomes": view.outcomes}
+
+
+def _json(value: object) -> str:
+    return json.dumps(rows.encode(value), ensure_ascii=False)

@@ -1,0 +1,317 @@
+"""The platform's half of Jilin 4.3: an alert to its terminals, three tries, and their receipts. No I/O.
+
+The first try is one file for a whole area wherever that is possible, and later tries go to single terminals.
+A try's time starts when it has left, so an outage of ours uses up no try. Sending twice is always safe,
+because a terminal plays an identifier once; hence after a restart all that lacks a receipt is sent again.
+"""
+
+import heapq
+import math
+from collections.abc import Callable, Container, Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import NamedTuple
+
+from agent.alerts.model import MsgType, Status
+from agent.platform.audience import Audience
+from agent.platform.model import (
+    Cause,
+    Clear,
+    Concern,
+    Delivery,
+    Entry,
+    Moment,
+    Outcome,
+    Parcel,
+    Raise,
+    Stage,
+    Terminal,
+    Via,
+    worded,
+)
+from agent.platform.roster import Roster
+from agent.protocol import identity
+from agent.protocol.reports import ClientStatus, Counts, Report
+from drivers.base import Wording
+
+TRIES = 3
+SATELLITE_SECONDS = 180.0  # A receipt waits its turn on the terminal's card, which may send once a minute.
+
+
+class Broadcast(NamedTuple):
+    parcel: Parcel
+    areas: tuple[str, ...]
+
+
+class Try(NamedTuple):
+    parcel: Parcel
+    terminal: Terminal
+    attempt: int
+    via: Via
+    with_files: bool = True  # False when a broadcast has just carried them.
+
+
+Action = Entry | Delivery | Broadcast | Try | Raise | Clear
+
+
+@dataclass(slots=True)
+class _Run:
+    parcel: Parcel
+    audience: Audience
+    deliveries: dict[str, Delivery]
+    deadlines: dict[str, float] = field(default_factory=dict)
+    relayed: set[str] = field(default_factory=set)  # Those for whom the satellite has stood in.
+    superseded: bool = False
+
+
+class Courier:
+    def __init__(
+        self,
+        roster: Roster,
+        retry_seconds: float,
+        aim: Callable[[Parcel], Audience],
+        cards: Container[str] = (),
+    ) -> None:
+        """`cards` holds the ClientIDs that can be reached by satellite."""
+        self._roster = roster
+        self._retry_seconds = retry_seconds
+        self._aim = aim
+        self._cards = cards
+        self._runs: dict[int, _Run] = {}
+        self._by_identifier: dict[str, _Run] = {}
+        self._timers: list[tuple[float, int, str]] = []
+        self._online = False
+
+    @property
+    def due(self) -> float:
+        return self._timers[0][0] if self._timers else math.inf
+
+    def restore(self, parcel: Parcel, deliveries: Iterable[Delivery]) -> Iterator[Action]:
+        """Take up an alert that was released before a restart, oldest first."""
+        run = self._admit(parcel, deliveries)
+        yield from self._supersede(run)
+        for delivery in self._pending(run):
+            if delivery.via is Via.BEIDOU:
+                yield from self._try(run, delivery)
+
+    def release(self, parcel: Parcel, now: Moment) -> Iterator[Action]:
+        """Send an approved alert. Released again, it goes to those who have not published it."""
+        entry = replace(parcel.entry, stage=Stage.SENT, released=parcel.entry.released or now.wall)
+        yield entry
+        if not (run := self._runs.get(entry.serial)):
+            run = self._admit(replace(parcel, entry=entry), ())
+            yield from self._supersede(run)
+        if run.superseded:
+            return
+        if run.audience.areas and not run.deliveries:
+            yield Broadcast(run.parcel, run.audience.areas)
+        repeated, heirs = bool(run.deliveries), self._heirs(run)
+        for client_id in self._roster.terminals:
+            if client_id in heirs or self._includes(run, client_id):
+                yield from self._begin(run, client_id, after_broadcast=not repeated)
+
+    def joined(self, client_id: str, now: Moment) -> Iterator[Action]:
+        for run in self._live(now.wall):
+            heir = any(client_id in earlier.deliveries for earlier in self._replaced_by(run))
+            if heir or client_id in run.deliveries or self._includes(run, client_id):
+                delivery = run.deliveries.get(client_id)
+                if delivery is None or delivery.answered is None:
+                    yield from self._begin(run, client_id)
+
+    def resume(self, now: Moment) -> Iterator[Action]:
+        self._online = True
+        for run in self._runs.values():
+            pending = self._pending(run)
+            # No receipt at all: the broadcast may never have left, and unregistered terminals need it too.
+            unheard = not any(delivery.answered for delivery in run.deliveries.values())
+            untried = all(delivery.tries == 1 for delivery in run.deliveries.values())
+            live = not run.superseded and (bool(pending) or now.wall < run.parcel.entry.expires)
+            if broadcast := bool(run.audience.areas) and live and unheard and untried:
+                yield Broadcast(run.parcel, run.audience.areas)
+            for delivery in pending:
+                if delivery.via is Via.MQTT:
+                    yield from self._try(run, delivery, after_broadcast=broadcast)
+
+    def pause(self) -> Iterator[Action]:
+        self._online = False
+        for run in self._runs.values():
+            for delivery in self._pending(run):
+                if delivery.via is Via.MQTT:
+                    run.deadlines.pop(delivery.client_id, None)
+                    yield from self._relay(run, delivery)
+
+    def wanted(self, serial: int, client_id: str) -> bool:
+        """Whether a try that has been waiting for its turn is still of use."""
+        run = self._runs.get(serial)
+        return run is not None and not run.superseded and _unreceived(run.deliveries[client_id])
+
+    def left(self, sent: Try, now: Moment) -> None:
+        serial, client_id = sent.parcel.entry.serial, sent.terminal.client.client_id
+        if (
+            self.wanted(serial, client_id)
+            and (run := self._runs[serial]).deliveries[client_id].via is sent.via
+        ):
+            wait = self._retry_seconds if sent.via is Via.MQTT else SATELLITE_SECONDS
+            run.deadlines[client_id] = now.steady + wait
+            heapq.heappush(self._timers, (now.steady + wait, serial, client_id))
+
+    def receipt(self, client_id: str, report: Report, via: Via, now: Moment) -> Iterator[Action]:
+        run = self._by_identifier.get(identity.short(report.identifier))
+        if run is None or report.counts is None:
+            return
+        before, outcome = run.deliveries.get(client_id), _outcome(report.counts)
+        if before is None and outcome is Outcome.SKIPPED:
+            return
+        status = next((each.status for each in report.clients if each.client_id == client_id), None)
+        serial, tries = run.parcel.entry.serial, before.tries if before else 1
+        delivery = Delivery(
+            serial, client_id, outcome, tries, via, status, report.counts, report.note, now.wall
+        )
+        if before and before.answered and before == replace(delivery, answered=before.answered):
+            return
+        run.deliveries[client_id] = delivery
+        yield delivery
+        if not _unreceived(delivery):
+            run.deadlines.pop(client_id, None)
+        if outcome is Outcome.FAILED:
+            yield self._alarm(run, delivery)
+        elif before and before.outcome in (Outcome.FAILED, Outcome.UNANSWERED):
+            yield Clear(Concern(Cause.UNDELIVERED, client_id, serial))
+
+    def tick(self, now: Moment) -> Iterator[Action]:
+        while self.due <= now.steady:
+            due, serial, client_id = heapq.heappop(self._timers)
+            run = self._runs.get(serial)
+            if run is None or run.deadlines.get(client_id) != due:
+                continue
+            del run.deadlines[client_id]
+            delivery = run.deliveries[client_id]
+            if delivery.tries < TRIES:
+                delivery = run.deliveries[client_id] = replace(delivery, tries=delivery.tries + 1)
+                yield delivery
+                yield from self._try(run, delivery)
+            elif delivery.outcome is Outcome.WAITING:
+                delivery = run.deliveries[client_id] = replace(delivery, outcome=Outcome.UNANSWERED)
+                yield delivery
+                yield self._alarm(run, delivery)
+
+    def forget(self, lapsed: datetime) -> None:
+        """Stop listening for receipts of alerts that ended before `lapsed`."""
+        for serial, run in list(self._runs.items()):
+            entry = run.parcel.entry
+            if max(entry.expires, entry.released or entry.received) < lapsed:
+                del self._runs[serial]
+        self._by_identifier = {
+            key: run for key, run in self._by_identifier.items() if run.parcel.entry.serial in self._runs
+        }
+
+    def _admit(self, parcel: Parcel, deliveries: Iterable[Delivery]) -> _Run:
+        run = _Run(parcel, self._aim(parcel), {delivery.client_id: delivery for delivery in deliveries})
+        self._runs[parcel.entry.serial] = run
+        return run
+
+    def _supersede(self, run: _Run) -> Iterator[Action]:
+        entry = run.parcel.entry
+        run.superseded = any(replaces(other.parcel.entry, entry) for other in self._runs.values())
+        key = identity.short(entry.identifier)
+        if not (run.superseded and key in self._by_identifier):  # The reports of one quake share a key.
+            self._by_identifier[key] = run
+        for earlier in self._replaced_by(run):
+            run.audience = run.audience.widened(earlier.audience.areas)
+            earlier.superseded = True
+            earlier.deadlines.clear()
+            for client_id, delivery in earlier.deliveries.items():
+                if delivery.outcome is Outcome.WAITING:
+                    earlier.deliveries[client_id] = replace(delivery, outcome=Outcome.WITHDRAWN)
+                    yield earlier.deliveries[client_id]
+
+    def _replaced_by(self, run: _Run) -> list[_Run]:
+        return [other for other in self._runs.values() if replaces(run.parcel.entry, other.parcel.entry)]
+
+    def _heirs(self, run: _Run) -> set[str]:
+        """Whoever was sent an alert is sent what ends it, whatever area that names."""
+        return {client_id for earlier in self._replaced_by(run) for client_id in earlier.deliveries}
+
+    def _live(self, now: datetime) -> list[_Run]:
+        return [run for run in self._runs.values() if not run.superseded and now < run.parcel.entry.expires]
+
+    def _includes(self, run: _Run, client_id: str) -> bool:
+        client = self._roster.terminals[client_id].client
+        return run.audience.includes(client, self._roster.pulses[client_id].position or client.position)
+
+    def _pending(self, run: _Run) -> list[Delivery]:
+        return [
+            delivery
+            for delivery in run.deliveries.values()
+            if not run.superseded
+            and (delivery.outcome is Outcome.WAITING or (_unreceived(delivery) and delivery.tries < TRIES))
+        ]
+
+    def _begin(self, run: _Run, client_id: str, *, after_broadcast: bool = False) -> Iterator[Action]:
+        before = run.deliveries.get(client_id)
+        if not self._roster.serves(client_id) or (before and before.outcome is Outcome.PUBLISHED):
+            return
+        via = self._roster.terminals[client_id].via
+        delivery = run.deliveries[client_id] = Delivery(run.parcel.entry.serial, client_id, via=via)
+        run.deadlines.pop(client_id, None)
+        yield delivery
+        if before:
+            yield Clear(Concern(Cause.UNDELIVERED, client_id, delivery.serial))
+        yield from self._try(run, delivery, after_broadcast=after_broadcast)
+
+    def _try(self, run: _Run, delivery: Delivery, *, after_broadcast: bool = False) -> Iterator[Action]:
+        terminal = self._roster.terminals[delivery.client_id]
+        if delivery.via is Via.BEIDOU:
+            yield Try(run.parcel, terminal, delivery.tries, Via.BEIDOU)
+            return
+        if self._online:
+            reached = after_broadcast and run.audience.broadcasts_to(terminal.client.area_code)
+            yield Try(run.parcel, terminal, delivery.tries, Via.MQTT, with_files=not reached)
+        if delivery.tries > 1 or not self._online or self._roster.pulses[delivery.client_id].silent:
+            yield from self._relay(run, delivery)
+
+    def _relay(self, run: _Run, delivery: Delivery) -> Iterator[Action]:
+        client_id = delivery.client_id
+        if client_id in self._cards and client_id not in run.relayed and delivery.answered is None:
+            run.relayed.add(client_id)
+            yield Try(run.parcel, self._roster.terminals[client_id], delivery.tries, Via.BEIDOU)
+
+    def _alarm(self, run: _Run, delivery: Delivery) -> Raise:
+        entry, client_id = run.parcel.entry, delivery.client_id
+        address, note = self._roster.terminals[client_id].client.address, worded(delivery.note)
+        if delivery.outcome is Outcome.UNANSWERED:
+            en = f"sent no receipt for {entry.identifier} in {TRIES} tries; warn that place another way"
+            zh = f"对“{entry.headline}”发送 {TRIES} 次均无回执，请用其他方式通知当地"
+        else:
+            en = f"did not publish {entry.identifier} ({note.en}); warn that place another way"
+            zh = f"未能发布“{entry.headline}”（{note.zh}），请用其他方式通知当地"
+        return Raise(
+            Concern(Cause.UNDELIVERED, client_id, entry.serial),
+            Wording(f"{client_id} ({address}) {en}", f"{address}（{client_id}）{zh}"),
+        )
+
+
+def replaces(later: Entry, earlier: Entry) -> bool:
+    """An Update or a Cancel ends what it refers to, and the earlier updates of that. A drill ends drills."""
+    if later.quake is not None and earlier.quake is not None:
+        ranks = [(entry.msg_type is MsgType.CANCEL, entry.quake, entry.serial) for entry in (earlier, later)]
+        return later.identifier == earlier.identifier and ranks[0] < ranks[1]
+    if later.msg_type not in (MsgType.UPDATE, MsgType.CANCEL) or later.serial == earlier.serial:
+        return False
+    if later.status not in (Status.ACTUAL, earlier.status):
+        return False
+    if earlier.identifier in later.references:
+        return True
+    if earlier.msg_type is not MsgType.UPDATE or set(earlier.references).isdisjoint(later.references):
+        return False
+    return (earlier.sent or earlier.received, earlier.serial) < (later.sent or later.received, later.serial)
+
+
+def _unreceived(delivery: Delivery) -> bool:
+    return delivery.answered is None or delivery.status is ClientStatus.NOT_RECEIVED
+
+
+def _outcome(counts: Counts) -> Outcome:
+    if counts.failed:
+        return Outcome.FAILED
+    return Outcome.PUBLISHED if counts.succeeded else Outcome.SKIPPED

@@ -1,0 +1,195 @@
+"""What the platform knows and stores: terminals, the archive, deliveries and alarms."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from enum import StrEnum
+from typing import NamedTuple
+
+from agent.alerts.model import (
+    BEIJING,
+    Alert,
+    Finding,
+    MsgType,
+    Position,
+    QuakeReport,
+    Severity,
+    Status,
+    Verdict,
+)
+from agent.protocol.files import File
+from agent.protocol.orders import Action
+from agent.protocol.reports import Client, ClientStatus, Counts
+from drivers.base import Wording
+
+OWN_DEVICE_ID = "0" * 12  # After its 12 characters, this makes the ClientID of a platform itself.
+
+
+def beijing_now() -> datetime:
+    return datetime.now(BEIJING)
+
+
+def worded(note: str) -> Wording:
+    """A terminal's Note has its lines in Chinese, and then the same lines in English."""
+    lines = note.splitlines()
+    half = len(lines) // 2
+    zh, en = (lines, lines) if len(lines) % 2 else (lines[:half], lines[half:])
+    return Wording("; ".join(en), "；".join(zh))
+
+
+class Moment(NamedTuple):
+    wall: datetime
+    steady: float  # Timers run on this.
+
+
+class Worded(StrEnum):
+    """A stored value, with the words that a duty officer reads for it."""
+
+    zh: str
+
+    def __new__(cls, value: str, zh: str = "") -> "Worded":
+        member = str.__new__(cls, value)
+        member._value_, member.zh = value, zh
+        return member
+
+
+class Via(Worded):
+    MQTT = "mqtt", "网络"
+    BEIDOU = "beidou", "北斗"
+    PLATFORM = "platform", "下级平台"  # Its own platform probes it and sends to it.
+
+
+class Stage(Worded):
+    HELD = "held", "待复核"
+    RETURNED = "returned", "已退回"
+    APPROVED = "approved", "待发送"
+    SENT = "sent", "已发送"
+
+
+class Outcome(Worded):
+    WAITING = "waiting", "等待回执"
+    PUBLISHED = "published", "已发布"
+    SKIPPED = "skipped", "无需发布"
+    FAILED = "failed", "发布失败"
+    UNANSWERED = "unanswered", "无回执"
+    WITHDRAWN = "withdrawn", "已撤回"  # Updated or cancelled before any receipt.
+
+
+class Cause(Worded):
+    SILENT = "silent", "终端失联"
+    BROKEN = "broken", "终端故障"
+    UNDELIVERED = "undelivered", "预警未送达"
+    HELD = "held", "预警待复核"
+    RETURNED = "returned", "文件被退回"
+    LINK = "link", "链路中断"
+
+
+@dataclass(frozen=True, slots=True)
+class Terminal:
+    client: Client
+    data_id: str
+    via: Via
+    enrolled: datetime
+    changed: datetime  # When its details last changed, or it retired.
+    retired: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Pulse:
+    """The latest word from a terminal."""
+
+    client_id: str
+    heard: datetime
+    status: ClientStatus | None = None  # None before its first report.
+    position: Position | None = None
+    note: str = ""
+    silent: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """One submission in the archive, with the fields of the Jilin verification's section 8."""
+
+    serial: int
+    identifier: str
+    stage: Stage
+    verdict: Verdict
+    findings: tuple[Finding, ...]
+    received: datetime
+    checked: datetime
+    expires: datetime
+    quake: int | None = None  # The number of an earthquake report; None for an alert.
+    headline: str = ""
+    description: str = ""
+    sender: str = ""
+    signer: str = ""
+    level: str = ""  # The sender's administrative level.
+    event_code: str = ""
+    severity: Severity = Severity.UNKNOWN
+    status: Status = Status.ACTUAL
+    msg_type: MsgType = MsgType.ALERT
+    references: tuple[str, ...] = ()
+    sent: datetime | None = None  # As the alert gives it.
+    reviewer: str = ""
+    reviewed: datetime | None = None
+    remark: str = ""  # The reviewer's.
+    released: datetime | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Parcel:
+    """An entry with all that is needed to send it."""
+
+    entry: Entry
+    item: Alert | QuakeReport
+    files: tuple[File, ...]  # The alert, then its attachments.
+
+
+@dataclass(frozen=True, slots=True)
+class Delivery:
+    serial: int  # The entry's.
+    client_id: str
+    outcome: Outcome = Outcome.WAITING
+    tries: int = 1
+    via: Via = Via.MQTT
+    status: ClientStatus | None = None
+    counts: Counts | None = None  # A gateway or a lower platform answers for many.
+    note: str = ""
+    answered: datetime | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """An operator's command to a terminal."""
+
+    number: int | None
+    client_id: str
+    action: Action | None  # None strikes the terminal off.
+    volume: int | None
+    issued: datetime
+    answer: str | None = None
+
+
+class Concern(NamedTuple):
+    """What an alarm is about. At most one alarm is open for each."""
+
+    cause: Cause
+    subject: str = ""  # A ClientID, a link or a file.
+    serial: int = 0  # The entry's, if there is one.
+
+
+class Raise(NamedTuple):
+    concern: Concern
+    message: Wording
+
+
+class Clear(NamedTuple):
+    concern: Concern
+
+
+@dataclass(frozen=True, slots=True)
+class Alarm:
+    number: int
+    concern: Concern
+    message: Wording
+    raised: datetime
+    cleared: datetime | None = None

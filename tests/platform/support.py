@@ -1,0 +1,170 @@
+"""Alerts to send, and terminals to send them to: the real state machines, with a make-believe speaker."""
+
+import json
+import threading
+import time
+from datetime import timedelta
+from pathlib import Path
+
+from agent.config import Config
+from agent.config.mqtt import MqttSettings
+from agent.config.schema import build
+from agent.links.mqtt import MqttLink
+from agent.outputs.base import Progress, Stage
+from agent.platform.model import beijing_now
+from agent.platform.settings import PlatformConfig
+from agent.protocol.files import File
+from agent.terminal.clock import Moment
+from agent.terminal.core import Terminal
+from agent.terminal.state import Saved
+
+VENDOR = "000122012201"
+COUNTY = "220122000000"
+VILLAGE = "220122100201"
+COLOURS = {"Red": "红色", "Orange": "橙色", "Yellow": "黄色", "Blue": "蓝色"}
+
+
+def client_id(number, vendor=VENDOR):
+    return f"{vendor}{number:012}"
+
+
+def identifier(number):
+    return f"22012241600000_2026070108{number // 60:02}{number % 60:02}"
+
+
+def alert(number=1, severity="Red", area=COUNTY, kind="Alert", refers=None, sent=None, **changes):
+    """A correct alert, but for `changes`. `area` is a geocode, or the area's own XML."""
+    sent = (sent or beijing_now() - timedelta(minutes=10)) + timedelta(seconds=number)
+    verb = {"Alert": "发布", "Update": "更新", "Cancel": "解除"}[kind]
+    title = f"农安县气象台{verb}暴雨{COLOURS[severity]}预警"
+    body = f"{title}信号：预计未来3小时降雨量将达100毫米以上，请注意防范。"
+    parts = {"status": "Actual", "scope": "Public", "description": body, "code": "", "extra": ""} | changes
+    text = f"""<?xml version="1.0" encoding="UTF-8"?>
+<alert xmlns="http://com.icss.amp">
+  <identifier>{identifier(number)}</identifier>
+  <sender>农安县气象台</sender><senderCode>22012241600000</senderCode>
+  <sendTime>{sent:%Y-%m-%d %H:%M:%S}+08:00</sendTime>
+  <status>{parts["status"]}</status><msgType>{kind}</msgType><scope>{parts["scope"]}</scope>
+  <code>{parts["code"]}</code>
+  <references>{identifier(refers) if refers else ""}</references>
+  <info>
+    <language>zh-CN</language><eventType>11B03</eventType><severity>{severity}</severity>
+    <senderName>值班员</senderName><headline>{title}</headline>
+    <description>{parts["description"]}</description>{parts["extra"]}
+    <area><areaDesc>农安县</areaDesc>{area if "<" in area else f"<geocode>{area}</geocode>"}</area>
+  </info>
+</alert>
+"""
+    return File(f"{identifier(number)}.xml", text.encode())
+
+
+def suspect(number=1, **changes):
+    return alert(number, sent=beijing_now() - timedelta(hours=4), **changes)
+
+
+def erroneous(number=1):
+    return alert(number, description="")
+
+
+def quake(number=1, origin=None, **more):
+    report = {
+        "EventID": "20260701080000.0001",
+        "ReportNum": number,
+        "OriginTime": f"{origin or beijing_now():%Y-%m-%d %H:%M:%S}",
+        "HypoCenter": "吉林松原市宁江区",
+        "Latitude": 45.27,
+        "Longitude": 124.71,
+        "Magnitude": 6.8,
+        "Depth": 13,
+    }
+    return File("quake.json", json.dumps(report | more).encode())
+
+
+def platform_config(folder, url=None, **keys):
+    tables = {"platform": {"state_dir": "platform", **keys}} | ({"mqtt": {"url": url}} if url else {})
+    return build(PlatformConfig, tables, Path(folder))
+
+
+def write_config(folder, url=None, more="", name="platform"):
+    path = folder / f"{name}.toml"
+    mqtt = f"[mqtt]\nurl = {json.dumps(url)}\n" if url else ""
+    path.write_text(f'{mqtt}[platform]\nstate_dir = "{name}"\n{more}\n')
+    return path
+
+
+def terminal_config(number, area=VILLAGE, vendor=VENDOR, **tables):
+    terminal = {
+        "vendor_id": vendor,
+        "device_id": f"{number:012}",
+        "area_code": area,
+        "address": f"农安县第{number}村",
+        "position": {"lon": 125.18, "lat": 44.43},
+        "state_dir": "unused",
+    }
+    base = {"terminal": terminal, "mqtt": {"url": "mqtt://127.0.0.1"}, "speaker": {"driver": "mock"}}
+    return build(Config, base | {"alerts": {"plays": {"red": 1, "orange": 1}}} | tables, Path())
+
+
+def moment():
+    return Moment(time.monotonic(), beijing_now())
+
+
+class Simulated:
+    """A terminal whose speaker starts and finishes each sound at once. `played` lists what it sounded."""
+
+    def __init__(self, config, gate=None):
+        self.client_id = config.terminal.client_id
+        self.core = Terminal(config, Saved(), moment(), gate=gate)
+        self.played = []
+
+    def turn(self, now):
+        """The files that it has to send."""
+        while cues := self.core.cues(now)["speaker"]:
+            self.played.append(cues[0].bulletin.identifier)
+            for stage in (Stage.STARTED, Stage.FINISHED):
+                self.core.progress(Progress("speaker", self.played[-1], cues[0].take, stage), now)
+        effects = self.core.effects(now)
+        return [File(letter.name, letter.text.encode()) for letter in (*effects.replies, *effects.receipts)]
+
+
+class Networked(Simulated):
+    """On the terminal's own MQTT link. While `deaf` it loses whatever it is sent."""
+
+    def __init__(self, number, url, **options):
+        super().__init__(terminal_config(number, **options))
+        self.deaf = False
+        self.files = []
+        self._lock = threading.RLock()
+        settings = MqttSettings((url,) if isinstance(url, str) else tuple(url))
+        self.link = MqttLink(settings, self.core.config.terminal, self)
+
+    def __enter__(self):
+        self.link.start()
+        return self
+
+    def __exit__(self, *_):
+        self.link.close()
+
+    @property
+    def registered(self):
+        self._send()  # Its timers run only when it is asked.
+        return self.core.registration.standing.data_id
+
+    def arrived(self, arrival):
+        if not self.deaf:
+            with self._lock:
+                self.files.append(arrival.file)
+                self.core.receive(arrival, moment())
+            self._send()
+        arrival.ack()
+
+    def link_changed(self):
+        with self._lock:
+            self.core.registration.link(0.0 if self.link.up else None, time.monotonic())
+        self._send()
+
+    def _send(self):
+        with self._lock:
+            files = self.turn(moment())
+        for file in files:
+            self.link.send(file, 0, lambda: None)
