@@ -1,0 +1,1 @@
+"""What `dalaba keys` creates. The daemon never imports this."""
