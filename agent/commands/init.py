@@ -1,0 +1,146 @@
+"""`dalaba init`: write a commented configuration, from flags and from answers."""
+
+import argparse
+import io
+import os
+import sys
+from pathlib import Path
+
+from agent.system.devices import SERIAL_PORTS, SOUND_CARDS, Kind
+from agent.system.questions import QUESTIONS, Question, Values, configuration
+from agent.system.template import Value
+from agent.system.vet import vet
+from drivers.base import Problem
+
+INSTALLED = Path("/etc/dalaba/dalaba.toml")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "Given every required value, it asks nothing. Certificates and keys are named from the "
+        "configuration's folder."
+    )
+    parser.add_argument(
+        "--config",
+        type=Path,
+        metavar="FILE",
+        help=f"the file to write (default: $DALABA_CONFIG, or {INSTALLED} once installed, or ./dalaba.toml)",
+    )
+    parser.add_argument("--force", action="store_true", help="replace the file if it exists")
+    for question in QUESTIONS:
+        need = "required" if question.example else "optional"
+        parser.add_argument(
+            question.flag, dest=question.key, metavar="VALUE", help=f"{question.help} ({need})"
+        )
+    parser.add_argument("--allow-plaintext", action="store_true", help="allow mqtt:// off loopback")
+
+
+def run(args: argparse.Namespace) -> int:
+    path = (args.config or _default_path()).absolute()
+    _check_writable(path, args.force)
+    values: dict[str, Value] = {"mqtt.allow_plaintext": True} if args.allow_plaintext else {}
+    for question in QUESTIONS:
+        if answer := getattr(args, question.key):
+            values[question.key] = question.read(answer)
+    configuration(values, path.parent)
+
+    missing = [q.flag for q in QUESTIONS if q.example and q.key not in values and q.applies(values)]
+    if not missing:
+        _list(SERIAL_PORTS)
+        _list(SOUND_CARDS)
+    elif sys.stdin.isatty():
+        values = _interview(values, path.parent)
+    else:
+        raise Problem(f"give {', '.join(missing)}, or run it at a terminal", f"缺少 {'、'.join(missing)}")
+
+    text, config = configuration(values, path.parent)
+    _write(path, text)
+    print(f"已写入 {path}")
+    try:
+        vet(config)
+    except Problem as problem:
+        print(f"启动之前还要处理：{problem.wording.zh}")
+    start = "sudo systemctl restart dalaba" if path == INSTALLED else f"dalaba run --config {path}"
+    print(f"启动终端：{start}")
+    return 0
+
+
+def _default_path() -> Path:
+    return Path(
+        os.environ.get("DALABA_CONFIG") or (INSTALLED if INSTALLED.parent.is_dir() else INSTALLED.name)
+    )
+
+
+def _check_writable(path: Path, force: bool) -> None:
+    """Before the questions, so that no answers are lost."""
+    if not os.access(path.parent, os.W_OK):
+        raise Problem(
+            f"cannot write in {path.parent}; use sudo, or name another file with --config",
+            f"无法写入 {path.parent}，请加 sudo，或用 --config 另选位置",
+        )
+    if path.is_dir():
+        raise Problem(f"{path} is a folder; name a file", f"{path} 是文件夹，请写明文件名")
+    if path.exists() and not force:
+        raise Problem(f"{path} exists; add --force to replace it", f"{path} 已存在，如要覆盖请加 --force")
+
+
+def _write(path: Path, text: str) -> None:
+    part = path.with_name(f"{path.name}.part")
+    with part.open("w", encoding="utf-8") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file)
+    part.chmod(0o644)  # It holds no secret, and the service's user must read it.
+    part.replace(path)
+
+
+def _interview(given: Values, folder: Path) -> dict[str, Value]:
+    import readline  # noqa: F401  # Without it, Backspace takes one byte off a Chinese character.
+
+    if isinstance(sys.stdin, io.TextIOWrapper):
+        sys.stdin.reconfigure(errors="surrogateescape")  # So that the check can name the cause.
+    values = dict(given)
+    for question in QUESTIONS:
+        if question.key not in values and question.applies(values):
+            values |= _ask(question, values, folder)
+    return values
+
+
+def _ask(question: Question, values: Values, folder: Path) -> Values:
+    numbered = _list(question.choices) if question.choices else {}
+    hint = f"如 {question.example}" if question.example else "直接回车跳过"
+    if numbered:
+        hint = f"可输入序号，{hint}"
+    while True:
+        if not (answer := _read_line(f"{question.prompt}（{hint}）：")):
+            if not question.example:
+                return {}
+            print("  这一项必须填写")
+            continue
+        try:
+            value = question.read(answer)
+            found = {question.key: numbered.get(str(value), value)}
+            if question.choices and str(found[question.key]).isdigit():
+                raise Problem("no such number", "没有这个序号")
+            configuration({**values, **found}, folder)
+        except Problem as problem:
+            print(f"  {problem.wording.zh.removeprefix(f'{question.key}：')}")
+        else:
+            return found
+
+
+def _read_line(prompt: str) -> str:
+    try:
+        return input(prompt).strip()
+    except EOFError:
+        print()
+        raise Problem("stopped; nothing was written", "已中止，没有写入任何文件") from None
+
+
+def _list(kind: Kind) -> dict[str, str]:
+    """Print the devices that are found, and return their names by number."""
+    devices = dict(enumerate(kind.find(), 1))
+    print(f"找到的{kind.title}：" if devices else f"没有找到{kind.title}。")
+    for number, device in devices.items():
+        print(f"  {number}. {device.name}  {device.description}".rstrip())
+    return {str(number): device.name for number, device in devices.items()}

@@ -1,0 +1,1 @@
+"""The terminal as part of an operating system: its first configuration, and what the units run."""

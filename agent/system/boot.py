@@ -1,0 +1,204 @@
+"""Takes the configuration from the card's boot partition, which is all of the card that Windows can see.
+
+It runs at every boot. A sound configuration is laid out for the daemon, and a copy is kept. After a mistake
+that copy is laid out instead, and a note in Chinese is left beside the file that has the mistake.
+"""
+
+import argparse
+import codecs
+import contextlib
+import io
+import logging
+import os
+import shutil
+import subprocess
+import zipfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from agent.config import load
+from agent.config.schema import ConfigError, read_text
+from agent.system.vet import named_files, vet
+from drivers.base import Problem
+
+CONFIG = "dalaba.toml"
+NOTE = "配置错误.txt"
+KEPT = "accepted-v1.zip"
+SSH_KEYS = "authorized_keys"
+STATE_LINK = "state"  # The installer's link from the configuration's folder to the daemon's own.
+
+Files = Mapping[Path, bytes]  # By path from the configuration's folder.
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Importer:
+    boot: Path
+    target: Path  # The daemon's configuration folder, which is in memory.
+    keep: Path  # A folder on the state partition.
+
+    def run(self) -> None:
+        source = _as_saved(self.boot / CONFIG)
+        note = None
+        try:
+            files = self._gather(source)
+            self._lay_out(files)
+            self._vet()
+        except Exception as error:  # Whatever is wrong with the card, the kept copy must get its turn.
+            log.error("%s was not taken: %s", source, error)
+            note = self._explain(source, error, restored=self._restore())
+        else:
+            log.info("took %s", source)
+            with _best_effort("keep a copy of the configuration"):
+                if not _holds(self.keep / KEPT, archive := _zipped(files)):
+                    _store(self.keep / KEPT, archive)
+        with _best_effort(f"update {NOTE}"):
+            self._leave(note)
+
+    def _gather(self, source: Path) -> Files:
+        if not source.exists():
+            raise Problem("there is no such file", "找不到这个文件，请把它放在本文件旁边，并核对文件名")
+        files = {Path(CONFIG): read_text(source).encode()}
+        for path in named_files(load(source)):
+            if ".." in path.parts or not path.is_relative_to(self.boot):
+                continue
+            if path.is_dir():
+                inside = sorted(filter(Path.is_file, path.rglob("*")))
+                files |= {file.relative_to(self.boot): file.read_bytes() for file in inside}
+            elif (saved := _as_saved(path)).exists():
+                files[path.relative_to(self.boot)] = _credential(saved)
+        return files
+
+    def _lay_out(self, files: Files) -> None:
+        for old in self.target.iterdir():
+            if old.is_file():
+                old.unlink()
+            elif old.name != STATE_LINK:
+                shutil.rmtree(old)
+        for name, data in files.items():
+            (self.target / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.target / name).write_bytes(data)
+
+    def _vet(self) -> None:
+        config = load(self.target / CONFIG)
+        if not config.terminal.state_dir.resolve().is_relative_to((self.target / STATE_LINK).resolve()):
+            raise ConfigError(
+                "terminal.state_dir", 'is read-only; use "state"', '这个位置不能写入，请写成 "state"'
+            )
+        for path, key in named_files(config).items():
+            if path.is_relative_to(self.boot):  # Only root can read there.
+                name = path.relative_to(self.boot)
+                raise ConfigError(key, f'write it as "{name}"', f'不要写完整路径，请写成 "{name}"')
+        vet(config)
+
+    def _restore(self) -> bool:
+        try:
+            with zipfile.ZipFile(self.keep / KEPT) as archive:
+                self._lay_out({Path(name): archive.read(name) for name in archive.namelist()})
+        except (OSError, EOFError, RuntimeError, zipfile.BadZipFile) as error:
+            log.error("there is no earlier configuration to use: %s", error)
+            self._lay_out({})
+            return False
+        log.warning("using the last sound configuration")
+        return True
+
+    def _explain(self, source: Path, error: Exception, restored: bool) -> str:
+        cause = error.wording.zh if isinstance(error, Problem) else f"无法读取（{error}），请重新复制"
+        for folder in self.boot, self.target:
+            cause = cause.replace(f"{folder}/", "")
+        meanwhile = "终端仍按上一次正确的配置运行。" if restored else "终端没有启动，收不到任何预警。"
+        return (
+            f"配置文件 {source.name} 没有生效：\n\n    {cause}\n\n{meanwhile}\n\n"
+            "请用记事本改正并保存，再把存储卡插回终端，重新通电。\n配置正确后，本文件会自动消失。\n"
+        )
+
+    def _leave(self, note: str | None) -> None:
+        """The partition is written only when the note changes: FAT does not survive a power cut well."""
+        path = self.boot / NOTE
+        if note:
+            data = codecs.BOM_UTF8 + note.replace("\n", "\r\n").encode()  # As every Notepad reads it.
+            if not _holds(path, data):
+                with _writable(self.boot):
+                    _store(path, data)
+        elif path.exists():
+            with _writable(self.boot):
+                path.unlink()
+
+
+def _as_saved(path: Path) -> Path:
+    """Notepad adds ".txt" to a name, and Windows hides it. Of the two files, the later one is meant."""
+    found = filter(Path.exists, (path, path.with_name(f"{path.name}.txt")))
+    return max(found, key=lambda file: file.stat().st_mtime, default=path)
+
+
+def _credential(path: Path) -> bytes:
+    """OpenSSL opens PEM files for itself, and knows none of Notepad's encodings."""
+    with contextlib.suppress(ConfigError):
+        if "-----BEGIN " in (text := read_text(path)):
+            return text.encode()
+    return path.read_bytes()
+
+
+def _zipped(files: Files) -> bytes:
+    """With no dates in it, so that the same files give the same bytes and the card is spared a write."""
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, data in files.items():
+            archive.writestr(zipfile.ZipInfo(str(name)), data)
+    return buffer.getvalue()
+
+
+def _holds(path: Path, data: bytes) -> bool:
+    return path.exists() and path.read_bytes() == data
+
+
+def _store(path: Path, data: bytes) -> None:
+    part = path.with_suffix(".part")
+    with part.open("wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file)
+    part.replace(path)
+    folder = os.open(path.parent, os.O_RDONLY)
+    try:
+        os.fsync(folder)
+    finally:
+        os.close(folder)
+
+
+@contextlib.contextmanager
+def _writable(partition: Path) -> Iterator[None]:
+    if not (partition.is_mount() and os.statvfs(partition).f_flag & os.ST_RDONLY):
+        yield
+        return
+    subprocess.run(["mount", "-o", "remount,rw", partition], check=True)
+    try:
+        yield
+    finally:
+        subprocess.run(["mount", "-o", "remount,ro", partition], check=True)
+
+
+@contextlib.contextmanager
+def _best_effort(task: str) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, ConfigError, subprocess.CalledProcessError) as error:
+        log.error("cannot %s: %s", task, error)
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    for name in "boot", "target", "keep", "ssh":
+        parser.add_argument(f"--{name}", type=Path, required=True, metavar="FOLDER")
+    args = parser.parse_args(argv)
+    logging.basicConfig(level=logging.INFO, format="%(message)s")
+    Importer(args.boot.absolute(), args.target.absolute(), args.keep).run()
+    with _best_effort(f"take {SSH_KEYS}"):
+        if (keys := _as_saved(args.boot / SSH_KEYS)).exists():
+            (args.ssh / SSH_KEYS).write_text(read_text(keys) + "\n", "utf-8")
+
+
+if __name__ == "__main__":
+    main()

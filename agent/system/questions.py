@@ -1,0 +1,95 @@
+"""What `dalaba init` asks, and how it checks an answer: by loading a configuration that holds it."""
+
+import re
+import tomllib
+import unicodedata
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from agent.config import Config
+from agent.config.schema import ConfigError, build
+from agent.system.devices import SERIAL_PORTS, SOUND_CARDS, Kind
+from agent.system.template import Value, render
+from drivers.base import Problem
+
+Values = Mapping[str, Value]
+
+
+def _plain(answer: str) -> str:
+    """A Chinese input method types full-width digits and punctuation."""
+    return unicodedata.normalize("NFKC", answer).replace("。", ".").strip(" \"'“”")
+
+
+def _code(answer: str) -> str:
+    return "".join(_plain(answer).split())
+
+
+def _position(answer: str) -> Value:
+    if not (found := re.fullmatch(r"(-?\d+(?:\.\d+)?)[ ,、]+(-?\d+(?:\.\d+)?)", _plain(answer))):
+        raise ConfigError(
+            "terminal.position",
+            "write it as LON,LAT, such as 125.18,44.43",
+            "应写成 经度,纬度，如 125.18,44.43",
+        )
+    return {"lon": float(found[1]), "lat": float(found[2])}
+
+
+def _encrypted(values: Values) -> bool:
+    return str(values.get("mqtt.url")).lower().startswith("mqtts:")
+
+
+def _has_led(values: Values) -> bool:
+    return "led.port" in values
+
+
+@dataclass(frozen=True)
+class Question:
+    flag: str
+    key: str
+    help: str
+    prompt: str
+    example: str = ""  # A question that has one must be answered.
+    read: Callable[[str], Value] = _plain
+    choices: Kind | None = None
+    applies: Callable[[Values], bool] = lambda _: True
+
+
+QUESTIONS = (
+    Question("--vendor-id", "terminal.vendor_id", "12 characters", "厂商编码，12 位", "000122012201", _code),
+    Question("--device-id", "terminal.device_id", "12 digits", "设备编号，12 位", "000000000001", _code),
+    Question("--area-code", "terminal.area_code", "12 digits", "行政区划代码，12 位", "220122100201", _code),
+    Question("--address", "terminal.address", "where it stands", "安装地址", "某县某镇某村", str.strip),
+    Question("--url", "mqtt.url", "the platform's broker", "平台地址", "mqtts://192.0.2.10:8883"),
+    Question("--ca-file", "mqtt.ca_file", "the private CA", "根证书的文件名", applies=_encrypted),
+    Question("--cert-file", "mqtt.cert_file", "its certificate", "终端证书的文件名", applies=_encrypted),
+    Question("--key-file", "mqtt.key_file", "its private key", "终端私钥的文件名", applies=_encrypted),
+    Question("--platform-key", "trust.platform_keys", "the platform's public key", "平台签名公钥的文件名"),
+    Question("--position", "terminal.position", "LON,LAT", "安装位置，写成 经度,纬度", read=_position),
+    Question("--speaker", "speaker.device", "the sound card", "声卡", choices=SOUND_CARDS),
+    Question("--gnss", "gnss.port", "the receiver's port", "定位模块的串口", choices=SERIAL_PORTS),
+    Question("--led-port", "led.port", "the LED card's port", "LED 屏的端口", choices=SERIAL_PORTS),
+    Question(
+        "--led",
+        "led.driver",
+        "onbon or cpower",
+        "控制卡，仰邦 onbon 或流明 cpower",
+        "onbon",
+        applies=_has_led,
+    ),
+)
+
+
+def configuration(values: Values, folder: Path) -> tuple[str, Config]:
+    """The file's text, and what it means. Examples stand in for the answers that are still to come."""
+    filled = dict(values)
+    for question in QUESTIONS:
+        if question.example and question.applies(filled):
+            filled.setdefault(question.key, question.example)
+    text = render(filled)
+    if re.search("[\ud800-\udfff]", text):  # How Python keeps the bytes that it could not decode.
+        raise Problem(
+            "that is not UTF-8; set the terminal to UTF-8",
+            "输入的不是 UTF-8 编码，请把终端软件的编码设为 UTF-8",
+        )
+    return text, build(Config, tomllib.loads(text), folder)

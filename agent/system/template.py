@@ -1,0 +1,32 @@
+"""Fills in dalaba.toml, the commented configuration that also ships blank on the image."""
+
+import json
+import re
+from collections.abc import Mapping
+from importlib.resources import files
+
+Value = str | bool | Mapping[str, float]
+
+_TABLE = re.compile(r"#?\[(\w+)\]")
+_SETTING = re.compile(r"#?(\w+) = .*")
+
+
+def render(values: Mapping[str, Value]) -> str:
+    """`values` goes by names such as "mqtt.url". Giving one uncomments its line and its table."""
+    tables = {name.partition(".")[0] for name in values}
+    table, lines = "", []
+    for line in (files("agent.system") / "dalaba.toml").read_text("utf-8").splitlines():
+        if heading := _TABLE.fullmatch(line):
+            table = heading[1]
+            if table in tables:
+                line = f"[{table}]"
+        elif (setting := _SETTING.fullmatch(line)) and (name := f"{table}.{setting[1]}") in values:
+            line = f"{setting[1]} = {_toml(values[name])}"
+        lines.append(f"{line}\n")
+    return "".join(lines)
+
+
+def _toml(value: Value | float) -> str:
+    if isinstance(value, Mapping):
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")  # TOML alone forbids DEL.
