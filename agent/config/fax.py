@@ -44,4 +44,4 @@ def plain_number(written: str) -> str | None:
     if home := re.fullmatch(r"(?:\+|00)860?(.+)", number):
         is_mobile = re.fullmatch(r"1[3-9]\d{9}", home[1])
         number = home[1] if is_mobile else f"0{home[1]}"
-    return number if re.fullmatch("[0-9]{3,16}", number) else None
+    return number if re.fullmatch("[0-9]{3,13}", number) else None

@@ -7,6 +7,7 @@ from typing import Annotated, Literal
 from agent.config.schema import Address, ConfigError, Range
 
 NARROWEST = 4  # Characters to a line.
+_NETWORK = re.compile(r"://|/\d+(\.\d+){3}(:\d+)?$")  # A bare IP address arrives here as a path.
 
 
 @dataclass(frozen=True)
@@ -24,10 +25,8 @@ class LedSettings:
     def __post_init__(self) -> None:
         if self.driver != "mock" and not self.port:
             raise ConfigError("port", "is missing; name the card's port", "缺少这一项，请填写控制卡的端口")
-        if self.port and "://" in self.port and not _is_tcp(self.port):
-            raise ConfigError(
-                "port", f"{self.port!r} will not do; use tcp://host:port", "网口应写成 tcp://地址:端口"
-            )
+        if self.port and _NETWORK.search(self.port) and not _is_tcp(self.port):
+            raise ConfigError("port", "will not do; write tcp://host:port", "网口应写成 tcp://地址:端口")
         if self.driver == "cpower" and (self.card or 1) > 254:
             raise ConfigError("card", "is out of range; use 1 to 254", "超出范围，应在 1 到 254 之间")
         if (self.width is None) != (self.height is None):

@@ -1,6 +1,7 @@
 """A Class 2.0 fax modem on a pseudo-terminal, and the machines that it can call. efax runs against it."""
 
 import re
+import time
 from collections import deque
 from pathlib import Path
 
@@ -8,6 +9,7 @@ from drivers.fax import Outcome
 from drivers.mock.pty import PtyDevice
 
 HISTORY = 100
+PAGE_SECONDS = 1.05  # efax divides by the whole seconds that a page took.
 
 _SESSION = "1,3,0,2,0,0,0,0"  # Fine resolution, 9600 bit/s, A4 wide, any length.
 _ANSWERS = {
@@ -79,6 +81,7 @@ class FaxModem(PtyDevice):
             return False
         self._pages.append(_SHIELDED.sub(rb"\1", self._pending[: end.start()]))
         self._pending, self._in_page = self._pending[end.end() :], False
+        time.sleep(PAGE_SECONDS)
         number = self.dialled[-1]
         if self.outcomes.get(number) is Outcome.DROPPED:
             self._say("+FHS:50", "ERROR")

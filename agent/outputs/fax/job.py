@@ -29,7 +29,7 @@ NOBODY = Wording("no recipients", "没有收件人")
 class Job:
     def __init__(self, cue: Cue, settings: FaxSettings, ledger: Ledger) -> None:
         self.cue = cue
-        self.key = sheet_key(cue)
+        self.key = _sheet_key(cue)
         self.told: Stage | None = None
         self.retry_at: dict[str, float] = {}
         self._attempts = settings.attempts
@@ -77,7 +77,7 @@ class Job:
         return self._is_sent(number) or len(self._ledger.calls(self.key, number)) >= self._attempts
 
 
-def sheet_key(cue: Cue) -> str:
+def _sheet_key(cue: Cue) -> str:
     """Names what is said rather than the take, so that the same words never go to a number twice."""
     bulletin = cue.bulletin
     words = "\0".join((bulletin.identifier, bulletin.severity, bulletin.texts["fax"]))

@@ -11,7 +11,7 @@ from agent.config.fax import FaxSettings
 from agent.config.terminal import TerminalSettings
 from agent.health import Check
 from agent.outputs.base import Cue, Output, Progress, Stage
-from agent.outputs.fax.job import WITHDRAWN, Job, sheet_key
+from agent.outputs.fax.job import WITHDRAWN, Job
 from agent.outputs.fax.ledger import Ledger
 from agent.outputs.fax.sheet import Sheet, require_font
 from drivers.base import DeviceError, Wording
@@ -58,6 +58,8 @@ class FaxOutput(Output):
         self._tried_at = -math.inf  # When the modem last worked, or failed to.
 
     def step(self) -> float:
+        if self._tried_at == -math.inf:  # Nothing is called queued behind a modem that is not there.
+            self._examine()
         if self._call and self._call.over.is_set():
             self._conclude(self._call)
         if (cues := self.cues) is not self._followed:
@@ -68,7 +70,9 @@ class FaxOutput(Output):
         return pause
 
     def probe(self) -> list[Check]:
-        if not self._call:
+        # A dead line shows only in a call, so while calls are failing their word stands.
+        failing = self.fault.trouble and any(job.pending for job in self._jobs.values())
+        if not (self._call or failing):
             self._examine()
         if trouble := self.fault.trouble or self._ledger.trouble:
             return [Check(self.name, False, trouble)]
@@ -100,7 +104,7 @@ class FaxOutput(Output):
 
     def _renew(self, old: Job | None, cue: Cue) -> Job:
         job = Job(cue, self._settings, self._ledger)
-        if old and old.key == sheet_key(cue):
+        if old and old.key == job.key:
             job.retry_at = old.retry_at
         self._announce(job)
         return job
@@ -120,12 +124,14 @@ class FaxOutput(Output):
                 number = min(job.pending, key=lambda number: job.retry_at.get(number, -math.inf))
                 if (due := job.retry_at.get(number, now)) <= now:
                     self._call = Call(job, number)
-                    threading.Thread(target=self._dial, args=(self._call,), name="call", daemon=True).start()
+                    threading.Thread(
+                        target=self._dial, args=(self._call,), name="fax call", daemon=True
+                    ).start()
                     return PROBE_SECONDS
                 soonest = min(soonest, due)
         if self.fault.trouble or now >= self._tried_at + PROBE_SECONDS:
             self._ledger.save()
-            self._note_health(self._examine_quietly())
+            self._examine()
         probe_at = self._tried_at + (REPAIR_SECONDS if self.fault.trouble else PROBE_SECONDS)
         return max(min(soonest, probe_at) - self._clock(), 0)
 
@@ -155,16 +161,14 @@ class FaxOutput(Output):
         self._note_health(None)
 
     def _examine(self) -> None:
-        if self._settings.driver == "efax":
-            require_font(self._settings.font_file)
-        self._modem.probe()
-
-    def _examine_quietly(self) -> Wording | None:
         try:
-            self._examine()
+            if self._settings.driver == "efax":
+                require_font(self._settings.font_file)
+            self._modem.probe()
         except DeviceError as error:
-            return error.wording
-        return None
+            self._note_health(error.wording)
+        else:
+            self._note_health(None)
 
     def _note_health(self, trouble: Wording | None) -> None:
         self._tried_at = self._clock()

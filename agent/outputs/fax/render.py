@@ -19,6 +19,7 @@ WIDTH, HEIGHT = PAGE_SIZE
 LEFT, RIGHT = 150, WIDTH - 150
 TOP, BOTTOM = 150, HEIGHT - 260  # Of the text. A machine need not print the outer centimetre.
 BLACK, WHITE = 0, 255
+MISSING = "□"
 DRILL = "【演练】这是演练，不是真实预警"
 
 
@@ -34,13 +35,16 @@ class Line:
 
     @property
     def height(self) -> int:
-        return self.size * (2 if self.boxed else 3) // (1 if self.boxed else 2) + 50 * self.ruled
+        return round(self.size * (2 if self.boxed else 1.5)) + (50 if self.ruled else 0)
 
 
 class Printer:
     def __init__(self, sheet: Sheet) -> None:
         self._sheet = sheet
         self._font = cache(lambda size: ImageFont.truetype(sheet.font_file, size))
+        self._drawable = cache(self._substitute)
+        if not self._has_glyph("警"):
+            raise ValueError("the font has no Chinese")
 
     def pages(self) -> Iterator[Image.Image]:
         pages = self._paginate()
@@ -79,7 +83,22 @@ class Printer:
         yield from (Line(text, 56) for text in self._wrap(sheet.body, 56))
 
     def _wrap(self, text: str, size: int, indent: int = 0) -> Iterator[str]:
-        return wrap(_visible(text), RIGHT - LEFT - indent, self._font(size).getlength)
+        return wrap("".join(map(self._drawable, text)), RIGHT - LEFT - indent, self._font(size).getlength)
+
+    def _substitute(self, character: str) -> str:
+        """Leave no character unseen. WenQuanYi Micro Hei has a blank for ℃, so that becomes °C."""
+        if character.isspace():
+            return character if character in "\n\u3000" else " "
+        if unicodedata.category(character) in ("Cc", "Cf", "Cs", "Mn"):
+            return ""
+        if self._has_glyph(character):
+            return character
+        plain = unicodedata.normalize("NFKD", character)
+        return MISSING if plain == character else "".join(map(self._drawable, plain))
+
+    def _has_glyph(self, character: str) -> bool:
+        ink, unknown = (bytes(self._font(34).getmask(text)) for text in (character, "\U0010ffff"))
+        return any(ink) and ink != unknown
 
     def _draw(self, pen: ImageDraw.ImageDraw, line: Line, y: int) -> None:
         font = self._font(line.size)
@@ -102,12 +121,6 @@ class Printer:
         pen.text((RIGHT, BOTTOM + 60), count, BLACK, font, "rm")
         for row, text in zip(range(3), self._wrap(self._sheet.footer, 34, indent=340), strict=False):
             pen.text((LEFT, BOTTOM + 60 + 46 * row), text, BLACK, font, "lm")
-
-
-def _visible(text: str) -> str:
-    """Without the controls and invisible marks that a font would draw as boxes."""
-    kept = (" " if c.isspace() and c not in "\n\u3000" else c for c in text)
-    return "".join(c for c in kept if c == "\n" or unicodedata.category(c) not in ("Cc", "Cf", "Cs"))
 
 
 if __name__ == "__main__":

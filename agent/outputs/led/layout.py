@@ -47,10 +47,10 @@ class Layout:
         """Level, advice and source (Hubei 5.2), with the seconds on every page."""
         source = bulletin.shaking.report.source[:30] if bulletin.shaking else ""
         text = "\n".join((_title(bulletin), _ADVICE.get(bulletin.severity, "勿惊慌"), source))
-        count = f"{seconds:>2}秒"
+        count = f"{min(seconds, 999):>2}秒"
         mark = _drill_mark(bulletin)
-        if cells(mark + count) + 2 > self.columns:
-            return [self._page((f"{DRILL if mark else ''}{count}",), bulletin)]
+        if mark and cells(mark + count) + 2 > self.columns:
+            return [self._page((f"{DRILL}{seconds:>2}秒" if seconds < 100 else DRILL,), bulletin)]
         return [self._page(lines, bulletin) for lines in self._beside(text, mark, count)]
 
     def _beside(self, text: str, before: str, after: str = "") -> Iterator[tuple[str, ...]]:

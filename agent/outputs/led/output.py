@@ -53,6 +53,8 @@ class LedOutput(Output):
         return pause
 
     def probe(self) -> list[Check]:
+        if trouble := self.fault.trouble:  # The step just before has tried the card.
+            return [Check(self.name, False, trouble)]
         reported = self._board.measure()
         layout = self._lay_out(reported)
         if slide := self._rotation.standing(self._clock()):
@@ -82,22 +84,26 @@ class LedOutput(Output):
         layout = self._layout = self._layout or self._lay_out(self._board.measure())
         now = self._clock()
         slide = self._rotation.standing(now)
-        if not slide and (wait := self._shown_at + GAP_SECONDS - now) > 0 and not self._quake_is_new():
-            return wait
-        if not slide or self._shown_at + REFRESH_SECONDS <= now < slide.until - GAP_SECONDS:
-            slide = slide or self._rotation.turn_page(layout, now)
+        if not slide:
+            if (wait := self._shown_at + GAP_SECONDS - now) > 0 and not self._quake_is_new():
+                return wait
+            slide = self._rotation.turn_page(layout, now)
+            self._show(slide, layout)
+            slide.went_up(self._clock())
+        elif now >= self._next_write(slide):
             self._show(slide, layout)
         self._mark(slide.entry, Stage.STARTED)
         for entry in self._rotation.entries.values():
             if entry.told in (None, Stage.FAILED):
                 self._mark(entry, Stage.QUEUED)
+        return max(self._next_write(slide) - self._clock(), 0)
+
+    def _next_write(self, slide: Slide) -> float:
         refresh = self._shown_at + REFRESH_SECONDS
-        due = refresh if now < refresh < slide.until - GAP_SECONDS else slide.until
-        return max(due - self._clock(), 0)
+        return refresh if refresh < slide.until - GAP_SECONDS else slide.until
 
     def _rest(self) -> float:
         if not self._cleared:
-            self._rotation.rewind()
             self._board.clear()
             self._layout = self._layout or self._lay_out(self._board.measure())
             self._cleared, self._heard_at = True, self._clock()

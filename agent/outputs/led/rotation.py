@@ -31,11 +31,16 @@ class Entry:
     rest: Iterator[Page] | None = None  # Its pages still to come.
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Slide:
     entry: Entry
     page: Page
     until: float
+    reading_seconds: float = 0
+
+    def went_up(self, now: float) -> None:
+        """However slow the card was, the page has its full time."""
+        self.until = max(self.until, now + self.reading_seconds)
 
 
 class Rotation:
@@ -54,8 +59,12 @@ class Rotation:
             entry = before.get(cue.bulletin.identifier)
             if entry is None or (entry.cue is not cue and _version(entry.cue) != _version(cue)):
                 entry = Entry(cue)
+                if self._interrupts(cue):
+                    self.rewind()
             entry.cue = cue
             self.entries[cue.bulletin.identifier] = entry
+        if self._slide and self._slide.entry not in self.entries.values():
+            self.rewind()
 
     def rewind(self) -> None:
         """Start the alert that was showing again: some of it may not have been seen."""
@@ -65,24 +74,16 @@ class Rotation:
 
     def standing(self, now: float) -> Slide | None:
         """The slide that is up, unless it is time for another."""
-        slide = self._slide
-        return slide if slide and now < slide.until and self._may_go_on(slide.entry) else None
+        return self._slide if self._slide and now < self._slide.until else None
 
     def turn_page(self, layout: Layout, now: float) -> Slide:
         """Choose the slide that goes up now. There must be an entry."""
-        if self._slide and not self._may_go_on(self._slide.entry):
-            self.rewind()
         self._slide = self._count_down(layout, now) or self._read_on(now) or self._next_turn(layout, now)
         return self._slide
 
-    def _may_go_on(self, entry: Entry) -> bool:
-        bulletin = entry.cue.bulletin
-        if self.entries.get(bulletin.identifier) is not entry:
-            return False
-        first = next(iter(self.entries.values()))
-        if bulletin.kind is Kind.QUAKE:
-            return all(quake.told is not None for quake in self._quakes())
-        return first.cue.bulletin.rank >= bulletin.rank or bool(first.turn and not self._quakes())
+    def _interrupts(self, cue: Cue) -> bool:
+        bulletin, slide = cue.bulletin, self._slide
+        return bulletin.kind is Kind.QUAKE or bool(slide and bulletin.rank < slide.entry.cue.bulletin.rank)
 
     def _quakes(self) -> list[Entry]:
         return list(takewhile(lambda entry: entry.cue.bulletin.kind is Kind.QUAKE, self.entries.values()))
@@ -125,7 +126,7 @@ class Rotation:
     def _next_page(self, entry: Entry, now: float) -> Slide | None:
         if entry.rest and (page := next(entry.rest, None)):
             characters = sum(map(cells, page.lines)) / 2
-            return Slide(entry, page, now + max(SHORTEST_PAGE_SECONDS, characters / self._pace))
+            return Slide(entry, page, now, max(SHORTEST_PAGE_SECONDS, characters / self._pace))
         entry.rest = None
         return None
 
