@@ -46,7 +46,7 @@ def _agreed() -> bool:
 
 
 def _try(folder: Path) -> None:
-    with Speech(VoiceSettings(neural=folder, patience_seconds=30), phrases=()) as speech:
+    with Speech.once(VoiceSettings(neural=folder)) as speech:
         speech.say(Phrase.TEST.value).read()
         if trouble := speech.caveat.trouble:
             raise Problem(*trouble)

@@ -8,6 +8,8 @@ from typing import Annotated
 
 from agent.config.schema import ConfigError, Range
 
+_SYLLABLE = "([zcs]h|[bpmfdtnlgkhjqxrzcsyw])?([iuvü]|[iuv]n|ing|i?ong|[iu]?(a|[ae]ng?|ai|ao|e)|u?o|[eu]i|[oi]u|[vü]e|er)[1-5]"
+
 
 @dataclass(frozen=True)
 class VoiceSettings:
@@ -27,7 +29,7 @@ class VoiceSettings:
         for word, reading in self.readings.items():
             syllables = reading.split()
             if not 0 < len(word) == len(syllables) or not all(
-                re.fullmatch("[a-zü]{1,6}[1-5]", syllable) for syllable in syllables
+                re.fullmatch(_SYLLABLE, syllable) for syllable in syllables
             ):
                 raise ConfigError(
                     f"readings.{word}",

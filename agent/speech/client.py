@@ -6,12 +6,13 @@ test phrase.
 """
 
 import contextlib
+import logging
 import select
 import socket
 import threading
 import time
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 from agent.config.voice import VoiceSettings
@@ -60,6 +61,12 @@ class Speech:
         self._bell, self._button = socket.socketpair()
         self._button.setblocking(False)
         self._thread = threading.Thread(target=self._run, name="speech", daemon=True)
+
+    @classmethod
+    def once(cls, settings: VoiceSettings) -> Self:
+        """For a command, which reports trouble itself, needs no phrases, and can wait for a cold voice."""
+        logging.getLogger(Condition.__module__).addHandler(logging.NullHandler())
+        return cls(replace(settings, patience_seconds=HUNG_SECONDS), phrases=())
 
     def __enter__(self) -> Self:
         self.start()

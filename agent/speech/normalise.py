@@ -7,7 +7,7 @@ and invisible characters.
 
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 
 from agent.speech.numerals import dialled, digits, number
@@ -42,8 +42,7 @@ _ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XI
 _COMPASS = {"N": "北纬", "S": "南纬", "E": "东经", "W": "西经"}
 
 
-def _any_of(names: object) -> str:
-    assert isinstance(names, dict | tuple)
+def _any_of(names: Iterable[str]) -> str:
     return "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
 
 
@@ -53,6 +52,7 @@ _TO = r"(?:-{1,2}|~|到|至)"
 _COUNTED = "个|小时|分钟|秒钟|天|周|米|公里|千米|海里|人|名|次|倍|条|座|户|处|吨|点(?!\\d+%)|万|亿|千"
 _MEASURE = rf"{_COUNTED}|[毫厘平立公微]|[级度年月日时分秒元亩头只间辆艘位家起例件所台岁余多%‰]|摄氏|百帕"
 _PHONE = r"\d{3,}+(?:-\d++)*+"
+_NUMERALS = "零一二两三四五六七八九十百千"
 _HANZI = "\u3007\u3400-\u9fff\U00020000-\U0003ffff"
 
 
@@ -80,7 +80,7 @@ def _breath(words: str) -> int:
     """The best place to cut a long run: at a mark, else between two words, else anywhere."""
     for gap in (
         "、",
-        "(?<=[十一二三四五六七八九零])[日分](?![钟之贝])",
+        f"(?<=[{_NUMERALS}])[日分](?![钟之贝])",
         ".(?=发布|解除|[将和及并])",
         "[台区县 ]",
     ):
@@ -123,17 +123,24 @@ def _number_lists(text: str) -> str:
     def item(found: Match) -> str:
         nonlocal following
         count, mark = int(found[1]), found[2]
-        if found[3] and mark != ")" and (count, mark) != following:
+        in_turn = (count, mark) == following and found.string[found.start() - 1] != "，"
+        if found[3] and mark != ")" and not in_turn:
             return found[0]
         following = count + 1, mark
         return f"，第{number(found[1])}，"
 
-    return re.sub(r"(?<![^\n。；;：！？ ])(?<!\d[： ])\(?(\d\d?)([.、)])(?=(\d)?)", item, text)
+    return re.sub(
+        r"(?:(?<![^\n。；;，：！？ ])(?<!\d，)(?<!\d[： ])|\((?=\d+\)))(\d\d?)([.、)])(?=(\d)?)", item, text
+    )
 
 
 def _address(found: Match) -> str:
     address, schemes = re.subn("(?i)^https?://", "", found[0])
     return "网址" * schemes + digits("".join(_IN_ADDRESS.get(char, char) for char in address))
+
+
+def _roman(found: Match) -> str:
+    return str(_ROMAN.index(found[1].upper()) + 1)
 
 
 def _clock(found: Match) -> str:
@@ -175,7 +182,7 @@ def _slash(found: Match) -> str:
 
 
 def _pause(found: Match) -> str:
-    return max(found[0].replace(" ", ""), key=PAUSES.index)
+    return max(found[0], key=PAUSES.index)
 
 
 @cache
@@ -190,14 +197,15 @@ def _rules() -> list[tuple[re.Pattern[str], str | Callable[[Match], str]]]:
         # Roman levels, and spaces that only set a number off.
         (
             rf"{roman}(?= ?(?:[级度类型区期号/]|(?:{_TO}|、)[IVX]{{1,4}} ?[级度类]))",
-            lambda m: str(_ROMAN.index(m[1]) + 1),
+            _roman,
         ),
-        (r"(?<![A-Za-z\d])(II|III|IV|VI|VII|VIII|IX)(?![A-Za-z\d])", lambda m: str(_ROMAN.index(m[1]) + 1)),
-        (rf"(?<=[\d{_HANZI}]) (?=[{_HANZI}°%‰~]|{_UNIT})|(?<=[{_HANZI}~]) (?=\d)|(?<=°) (?=C)", ""),
-        (r"(?<=[\d%C]) ?- (?=-?\d)|(?<=~) (?=-)", lambda m: m[0].strip()),
+        (r"(?i)(?<![A-Z\d])(I{2,3}|IV|VI{1,3}|IX)(?![A-Z\d])", _roman),
+        (rf"(?<=\d) (?=[{_HANZI}°%‰~]|{_UNIT})|(?<=[{_HANZI}~]) (?=\d)|(?<=°) (?=C)", ""),
+        (r"(?<=[\d%C]) ?- (?=-?\d)|(?<![\d%C日时点]) (?=-\d)| (?=~)", lambda m: m[0].strip()),
         (r"(?<![\d,.])\d{1,3}(?:,\d{3})++(?![\d,])", lambda m: m[0].replace(",", "")),
         # Dates and times.
         (r"(?<![\d.])((?:19|20)\d\d)([-/.])(0?[1-9]|1[0-2])\2([0-3]?\d)(?!\d)[日T ]?", r"\1年\3月\4日"),
+        (r"(?<![\d.])((?:19|20)\d\d)-(0[1-9]|1[0-2])(?!\d)", r"\1年\2月"),
         (r"(?<![\d:.-])(0?[1-9]|1[0-2])[-/]([0-3]?\d) (?=\d\d?[:：]\d\d)", r"\1月\2日"),
         (r"(?<![\d.])(0?[1-9]|1[0-2])/([0-3]?\d)日", r"\1月\2日"),
         (r"(?<=:\d\d)(?:\.\d+)?(?:\+08:?00)(?![\d:])", "北京时间"),
@@ -216,6 +224,7 @@ def _rules() -> list[tuple[re.Pattern[str], str | Callable[[Match], str]]]:
             _phones,
         ),
         (r"(?<![\d.])(?:1(?:10|19|20|22)|12\d{3}|9[56]\d{3})(?=报警|急救|火警|热线|电话|指挥|平台)", _phones),
+        (rf"(?<![\d.])(?:12121|12345|12379)(?![\d.]|{_MEASURE}|{_UNIT})", _phones),
         (r"K(\d+)\+(\d{3})", lambda m: f"K{number(m[1])}加{number(m[2])}"),
         (rf"(?<=[A-Z])(?<!PM)(?<!AQI)\d{{3,}}+(?!\.\d|{_UNIT})|(?<![\d.])\d{{3}}(?=[国省县乡]道)", _phones),
         (rf"(?<=[国省县乡]道)\d{{3}}(?![\d.]|{_MEASURE}|{_UNIT})", _phones),
@@ -224,6 +233,7 @@ def _rules() -> list[tuple[re.Pattern[str], str | Callable[[Match], str]]]:
             lambda m: digits(m[0]),
         ),
         (r"(?<![\d.])\d++(?:\.\d++){2,}", lambda m: digits(m[0])),
+        (r"(?<![\d.-])\d++(?:-\d++){2,}+(?=[室号])", lambda m: m[0].replace("-", "杠")),
         # Units.
         (
             rf"(?:[北南]纬|[东西]经)?({_N}°(?:[\d.]+′(?:[\d.]+′′)?)?)([NSEW])(?![A-Za-z])",
@@ -234,19 +244,27 @@ def _rules() -> list[tuple[re.Pattern[str], str | Callable[[Match], str]]]:
         (rf"(?<=[米克里次])/(\d*)({_UNIT})", lambda m: f"每{m[1]}{_UNITS[m[2]]}"),
         (r"(?<=[米克里次吨元升方人度])/(?=\d*(?:秒|分|小?时|天|日|年|人|亩|升|[平立]方))", "每"),
         ("[²³]", lambda m: "的平方" if m[0] == "²" else "的立方"),
+        (r"(?<=\d)\^(-?\d+)", r"的\1次方"),
         (r"(\d)#", r"\1号"),
         # A dash is a range after a number, and otherwise a sign, unless it joins two times.
+        (
+            rf"(?<=\d)一(?=\d)|(?<=[\d度])-(?=零[上下])|(?<=\d)/(?=-?{_N}摄氏)",
+            "到",
+        ),  # 一 is typed for a dash.
         (rf"(-)?({_N})({degrees})?(-(?=-)|{_TO})([-+])?({_N})(?={degrees})", _temperatures),
         (rf"(?<!-)-(?={_N}{degrees})", "零下"),
-        (rf"(?<=\d)-(?=-\d{{1,9}}\.)", "到"),
-        (rf"(\d[万亿]?([{_HANZI}%‰]{{0,4}}))-{{1,2}}(?={_N}\2)", r"\1到"),
+        (rf"(?<![\d度])\+(?={_N}{degrees})", "零上"),
+        (rf"(\d([{_HANZI}]{{1,4}}))-(?={_N}\2)", r"\1到"),
+        (rf"(-{_N})-(?=-\d)", r"\1到"),
+        (rf"(\d(?:{_MEASURE}|[{_HANZI}]{{1,3}}[米克帕度秒时])?) ?-{{1,2}}(?=\d)", r"\1到"),
         (
-            r"(?<=[年月日时点分秒午晨间夜晚天一二三四五六七八九零])-{1,2}(?=\d+[年月日号时点]|[今明后次周]|[上中下]午|[凌早]晨|傍晚|夜间)",
+            rf"(?<=[年月日时点分秒午晨间夜晚天])-{{1,2}}(?=(?:\d+|[{_NUMERALS}]{{4}})[年月日号时点]|[今明后次周]|[上中下]午|[凌早]晨|傍晚|夜间)",
             "到",
         ),
-        (r"(?<=[小中大暴雨雪])-(?=[中大暴][雨雪暴]|特大)|(?<=\d)-(?=[A-Z]\d|K)", "到"),
+        ("(?<=[小中大暴雨雪])-(?=[中大暴][雨雪暴]|特大)", "到"),
+        (f"(?<=[{_NUMERALS}])-(?=[K周]?[{_NUMERALS}])", "到"),
         (r"(?<=[A-Za-z])-(?=\d)", "杠"),
-        (r"(?<![-\n])-(?=\d)", "负"),
+        (r"(?<![-\n])-(?=[\d.]++(?!个?小时|分钟|[级天人]))", "负"),
         (rf"(?<=[\d%‰A-Za-z{_HANZI}])~+(?=[\dA-Za-z{_HANZI}])", "到"),
         # Amounts.
         (rf"(?:({_N})到)?({_N})([%‰])", _shares),
@@ -254,7 +272,7 @@ def _rules() -> list[tuple[re.Pattern[str], str | Callable[[Match], str]]]:
         (rf"({_N})/({_N})(?=({_MEASURE})?)", _slash),
         (r"(?<=\d):(?=\d)", "比"),
         (r"(?<=\d)[*xX](?=\d)", "乘"),
-        (rf"(?<![\d.第零])2(?=(?:到\d)?(?:{_COUNTED}))", "两"),
+        (rf"(?<![\d.第零])(?<!第\d到)2(?=(?:到\d)?(?:{_COUNTED}))", "两"),
         (r"(?<=\d) (?=\d)", "、"),
         (_N, lambda m: number(m[0])),
         # Signs and punctuation.
@@ -265,7 +283,8 @@ def _rules() -> list[tuple[re.Pattern[str], str | Callable[[Match], str]]]:
         (r"[\n.]", "。"),
         ("[,:;!?]", lambda m: chr(ord(m[0]) + 0xFEE0)),
         (r"[-~_*^|/\\()\[\]{}【】〔〕〖〗·•・※■-◿★☆]", "，"),
-        (f"(?<![A-Za-z]) | (?![A-Za-z])", ""),
+        ("(?<![A-Za-z]) (?![A-Za-z])", "，"),
+        ("(?<![A-Za-z]) | (?![A-Za-z])", ""),
         (f"[{PAUSES}]{{2,}}", _pause),
     ]
     return [(re.compile(pattern, re.ASCII), replacement) for pattern, replacement in rules]

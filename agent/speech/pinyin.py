@@ -13,7 +13,7 @@ from functools import lru_cache
 from importlib.resources import files
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from agent.speech.normalise import PAUSES
 
@@ -30,11 +30,6 @@ _LETTERS = dict(
 )
 
 
-class Word(NamedTuple):
-    text: str
-    syllables: tuple[str, ...]  # None for a pause.
-
-
 class Lexicon:
     def __init__(self, readings: Mapping[str, str]) -> None:
         spec = find_spec("pypinyin")
@@ -42,6 +37,8 @@ class Lexicon:
         self._phrases = Path(spec.origin).with_name("phrases_dict.json").read_bytes()
         self._characters = Path(spec.origin).with_name("pinyin_dict.json").read_bytes()
         self._own = shipped_readings() | {word: text.replace("ü", "v") for word, text in readings.items()}
+        # These keep their first character even if it would end the word before: 吉林省|长春市.
+        self._firm = {word for word in self._own if len(word) > 2 or word in readings}
         self._starting: defaultdict[str, str] = defaultdict(str)  # The words, by their first character.
         for found in re.finditer(rb'"([^"]+)":', self._phrases):
             word = found[1].decode()
@@ -50,23 +47,20 @@ class Lexicon:
             self._starting[word[0]] += f" {word}"
         self._syllables = lru_cache(2048)(self._look_up)
 
-    def words(self, text: str) -> Iterator[Word]:
-        """Cut normalised text into words. Every character but a pause gets a sound."""
+    def pinyin(self, text: str) -> list[str]:
+        """The dictionary's tones for normalised text. Every character but a pause gets a sound."""
+        return [syllable for word in self.words(text) for syllable in self._syllables(word)]
+
+    def words(self, text: str) -> Iterator[str]:
         start = 0
         while start < len(text):
             word = self._longest(text, start)
-            # In 成长春市 or 为重庆, a dictionary word must not take the first character of one of ours.
-            if (
-                len(word) == 2
-                and word not in self._own
-                and len(self._own.get(self._longest(text, start + 1), "").split()) > 2
-            ):
-                word = word[0]
-            yield Word(word, self._syllables(word))
+            if word not in self._firm and len(word) > 1:
+                following = self._longest(text, start + len(word) - 1)
+                if following in self._firm and len(following) > 1:
+                    word = self._longest(word[:-1], 0)
+            yield word
             start += len(word)
-
-    def pinyin(self, text: str) -> list[str]:
-        return [syllable for word in self.words(text) for syllable in word.syllables]
 
     def _longest(self, text: str, start: int) -> str:
         words = self._starting.get(text[start], "").split()

@@ -1,0 +1,98 @@
+"""`dalaba say`: a text through the terminal's voice, to the loudspeaker, a WAV file or the screen."""
+
+import argparse
+import contextlib
+import dataclasses
+import itertools
+import sys
+import wave
+from collections.abc import Iterable
+from pathlib import Path
+
+from agent.config.schema import build, read_toml
+from agent.config.speaker import GpioSettings, SpeakerSettings
+from agent.config.voice import VoiceSettings
+from agent.outputs.speaker.amplifier import Amplifier
+from agent.outputs.wiring import Wiring
+from agent.speech.client import Speech
+from agent.speech.normalise import normalise
+from agent.speech.pinyin import Lexicon
+from drivers.base import Problem
+from drivers.speaker.alsa import AlsaSpeaker
+from drivers.speaker.pcm import PERIOD_BYTES, PERIOD_SECONDS, RATE, WIDTH, scaled, silence
+
+
+@dataclasses.dataclass(frozen=True)
+class Tables:
+    """All that is read of a configuration, so that a voice can be tried before there is a terminal."""
+
+    voice: VoiceSettings = VoiceSettings()
+    speaker: SpeakerSettings = SpeakerSettings()
+    gpio: GpioSettings = GpioSettings()
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("text", help="what to say; put -- before a text that starts with a dash")
+    parser.add_argument("--out", type=Path, metavar="F.wav", help="write a WAV file, and play nothing")
+    parser.add_argument(
+        "--print", action="store_true", help="print the text as it is read and its pinyin, and play nothing"
+    )
+    parser.add_argument("--config", type=Path, metavar="F", help="use this terminal's voice, card and relay")
+
+
+def run(args: argparse.Namespace) -> int:
+    tables = _load(args.config) if args.config else Tables()
+    if any("\ud800" <= char <= "\udfff" for char in args.text):
+        raise Problem(
+            "the text is not UTF-8; set the console to UTF-8", "文字不是 UTF-8 编码，请修改终端设置"
+        )
+    words = normalise(args.text)
+    if not words:
+        raise Problem("there are no words to say; give some text", "没有可播报的文字")
+    if args.print:
+        print(words, " ".join(Lexicon(tables.voice.readings).pinyin(words)), sep="\n")
+    if args.out or not args.print:
+        with Speech.once(tables.voice) as speech:
+            utterance = speech.say(args.text)
+            first = utterance.read() or b""  # With no voice, this fails before anything is touched.
+            if args.out:
+                _save(args.out, itertools.chain([first], iter(lambda: utterance.read() or b"", b"")))
+            else:
+                rest = iter(lambda: utterance.read(PERIOD_SECONDS / 2), b"")
+                _play(tables, itertools.chain([first], (pcm or silence(PERIOD_SECONDS) for pcm in rest)))
+            if speech.caveat.trouble:
+                print(f"dalaba: {speech.caveat.trouble}", file=sys.stderr)
+    return 0
+
+
+def _load(path: Path) -> Tables:
+    names = {field.name for field in dataclasses.fields(Tables)}
+    tables = {name: table for name, table in read_toml(path).items() if name in names}
+    return build(Tables, tables, path.absolute().parent)
+
+
+def _save(path: Path, sounds: Iterable[bytes]) -> None:
+    pcm = b"".join(sounds)  # All of it first: a failure must not leave half a warning in the file.
+    with path.open("wb") as file, wave.open(file, "wb") as wav:
+        wav.setparams((1, WIDTH, RATE, 0, "NONE", ""))
+        wav.writeframes(pcm)
+
+
+def _play(tables: Tables, sounds: Iterable[bytes]) -> None:
+    settings, wiring = tables.speaker, Wiring(tables.gpio)
+    if settings.driver != "alsa":
+        raise Problem(
+            f"say plays only through a sound card, not {settings.driver}; use --out, or dalaba play",
+            "say 只能通过声卡播放，请改用 --out 或 dalaba play",
+        )
+    relay = wiring.switch("amplifier")
+    amplifier = Amplifier(relay, None, settings.warm_up_seconds if relay else 0)
+    with contextlib.closing(amplifier), contextlib.closing(AlsaSpeaker(settings.device)) as card:
+        card.write(silence(PERIOD_SECONDS))  # The relay stays off if there is no card.
+        amplifier.start()
+        for pcm in itertools.chain([silence(amplifier.warm_up)], sounds, [silence(2 * card.lag)]):
+            for offset in range(0, len(pcm), PERIOD_BYTES):
+                amplifier.hold()
+                if amplifier.trouble:
+                    raise Problem(*amplifier.trouble)
+                card.write(scaled(pcm[offset : offset + PERIOD_BYTES], settings.volume))

@@ -1,0 +1,232 @@
+import contextlib
+import os
+import signal
+import sys
+import wave
+from pathlib import Path
+
+import pytest
+
+from agent.config.voice import VoiceSettings
+from agent.speech import client
+from agent.speech.client import Speech
+from agent.speech.phrases import COUNTDOWN, Phrase
+from agent.speech.utterance import AHEAD_SECONDS, Utterance
+from agent.speech.worker import Cache
+from drivers.base import Problem
+from drivers.speaker.pcm import duration, onset, silence
+from tests.support import wait_for
+
+
+class Program:
+    def __init__(self, folder):
+        self.log = folder / "log"
+        self.log.touch()
+        self.command = (
+            sys.executable,
+            "-IS",
+            "-Xutf8",
+            str(Path(__file__).with_name("program.py")),
+            str(self.log),
+        )
+
+    def speech(self, *arguments, patience=60, **settings):
+        settings = VoiceSettings(command=self.command + arguments, patience_seconds=patience, **settings)
+        return Speech(settings, phrases=())
+
+    @property
+    def runs(self):
+        """(its process, the worker's, the clause)"""
+        return [line.split() for line in self.log.read_text().splitlines()]
+
+    @property
+    def clauses(self):
+        return [clause for _, _, clause in self.runs]
+
+
+@pytest.fixture
+def program(tmp_path):
+    return Program(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def plain():
+    with Speech(VoiceSettings(), phrases=()) as speech:
+        yield speech
+
+
+def heard(speech, text):
+    utterance = speech.say(text)
+    return list(iter(utterance.read, b""))
+
+
+def alive(pid):
+    with contextlib.suppress(OSError):
+        return Path(f"/proc/{pid}/stat").read_text().split()[2] != "Z"
+    return False
+
+
+def test_a_text_comes_clause_by_clause(plain):
+    clauses = heard(plain, "大风预警，阵风6-7级。")
+    assert clauses[1:] == heard(plain, "阵风六到七级。")
+    assert all(onset(clause) is not None and 0.8 < duration(clause) < 3 for clause in clauses)
+    assert plain.fault.trouble is plain.caveat.trouble is None
+
+
+def test_a_text_with_no_words_just_ends(plain):
+    assert heard(plain, " 。") == []
+
+
+def test_a_page_with_no_words_does_not_end_the_text(plain):
+    assert heard(plain, " " * 3000 + "雨") == heard(plain, "雨")
+
+
+def test_a_long_text_is_made_only_as_it_is_read(program):
+    with program.speech() as speech:
+        long = speech.say("".join(f"{'雨' * 20}{n}。" for n in range(5000)))
+        heard(speech, "风")  # Its turn comes only when the long one has enough in hand.
+        assert len(program.clauses) <= AHEAD_SECONDS / 2 + 2
+        for _ in range(8):
+            assert long.read()
+
+
+def test_the_phrases_are_prepared_and_each_number_fits_its_second():
+    with Speech(VoiceSettings()) as speech:
+        wait_for(lambda: all(map(speech.phrase, Phrase)))
+        assert [COUNTDOWN[n].value for n in (10, 2, 1)] == ["十", "二", "一"]
+        for number in map(speech.phrase, COUNTDOWN.values()):
+            assert 0.15 < duration(number) < 0.7
+            assert duration(number[: onset(number)]) < 0.03
+
+
+def test_a_better_voice_replaces_the_phrases(program, plain):
+    with Speech(VoiceSettings(command=program.command), [Phrase.TEN]) as speech:
+        wait_for(lambda: speech.phrase(Phrase.TEN) not in (None, *heard(plain, "十")))
+        assert duration(speech.phrase(Phrase.TEN)) == pytest.approx(0.1, abs=0.02)
+
+
+def test_recordings_replace_phrases_and_a_bad_one_is_reported(tmp_path, plain):
+    for name, tenths in ("Quake_Red.WAV", 30), ("ten.wav", 15):
+        with wave.open(str(tmp_path / name), "wb") as wav:
+            wav.setparams((1, 2, 16000, 0, "NONE", ""))
+            wav.writeframes(silence(0.5) + b"\x00\x10\x00\xf0" * 800 * tenths)
+    (tmp_path / "Thumbs.db").touch()
+    with Speech(VoiceSettings(recordings=tmp_path), [Phrase.QUAKE_RED, Phrase.TEN]) as speech:
+        assert wait_for(lambda: speech.phrase(Phrase.TEN)) == heard(plain, "十")[0]
+        assert duration(speech.phrase(Phrase.QUAKE_RED)) == pytest.approx(3, abs=0.02)
+        assert "ten.wav: is silent or longer" in speech.caveat.trouble.en
+
+
+@pytest.mark.parametrize(
+    ("name", "complaint"), [("quake.wav", "is no phrase"), ("test.mp3", "cannot be read")]
+)
+def test_a_misnamed_or_damaged_recording_is_reported(tmp_path, name, complaint):
+    (tmp_path / name).write_text("no sound")
+    with Speech(VoiceSettings(recordings=tmp_path), ()) as speech:
+        assert complaint in wait_for(lambda: speech.caveat.trouble).en
+
+
+@pytest.mark.parametrize("arguments", [(), ("{text}", "{out}")])
+def test_a_command_speaks_each_clause_once(program, arguments):
+    with program.speech(*arguments) as speech:
+        first, second, again = heard(speech, "大风，7级，大风，请")[:3]
+        assert first == again
+        assert duration(second) == pytest.approx(0.3 + 0.25, abs=0.03)
+        assert program.clauses == ["大风，", "七级，", "请"]
+        assert os.getpriority(os.PRIO_PROCESS, int(program.runs[0][1])) >= 10
+
+
+@pytest.mark.parametrize(
+    ("clause", "complaint"),
+    [("坏", "status 1 (no such model)"), ("杀", "died"), ("空", "no whole, audible WAV")],
+)
+def test_the_next_voice_takes_over_at_the_clause_that_failed(program, plain, monkeypatch, clause, complaint):
+    monkeypatch.setattr(client, "RESTART_SECONDS", 600)
+    text = f"大风，{clause}，暴雨。"
+    with program.speech() as speech:
+        clauses, syllables = heard(speech, text), heard(plain, text)
+        assert clauses[0] != syllables[0]
+        assert clauses[1:] == syllables[1:]
+        assert complaint in speech.caveat.trouble.en
+        assert speech.fault.trouble is None
+
+
+def test_a_voice_that_lags_is_relieved(program, plain):
+    with program.speech(patience=0.3) as speech:
+        assert heard(speech, "停，暴雨。") == heard(plain, "停，暴雨。")
+        assert "too slow" in speech.caveat.trouble.en
+
+
+def test_a_voice_earns_time_by_running_ahead_and_loses_it_by_lagging():
+    utterance = Utterance("雨，" * 9, 3, wake=lambda: None)
+    utterance.add(silence(2), took=1)
+    assert utterance.slack == 4
+    utterance.add(silence(2), took=3.5)
+    assert utterance.slack == 2.5
+
+
+def test_a_failed_voice_returns_after_its_rest(program, monkeypatch):
+    monkeypatch.setattr(client, "REST_SECONDS", 0.1)
+    with program.speech() as speech:
+        heard(speech, "坏")
+        wait_for(lambda: not speech.caveat.trouble)
+        heard(speech, "好")
+        assert program.clauses == ["坏", Phrase.TEST.value, "好"]
+
+
+def test_cancelling_ends_the_command_and_frees_its_voice(program):
+    with program.speech() as speech:
+        stuck = speech.say("停")
+        pid = wait_for(lambda: program.runs)[0][0]
+        assert stuck.read(0) is None
+        stuck.cancel()
+        assert stuck.read(0) == b""
+        heard(speech, "好")
+        assert program.clauses == ["停", "好"]
+        assert not alive(pid)
+        assert speech.caveat.trouble is None
+
+
+def test_closing_leaves_no_process(program):
+    with program.speech() as speech:
+        speech.say("停")
+        pid, worker, _ = wait_for(lambda: program.runs)[0]
+    wait_for(lambda: not alive(pid) and not alive(worker))
+
+
+@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP])
+def test_the_last_voice_is_replaced_when_it_dies_or_hangs(plain, monkeypatch, blow):
+    with Speech(VoiceSettings(), ()) as speech:
+        heard(speech, "风")
+        worker = speech._voices[0].process._process.pid
+        expected = heard(plain, "雨")
+        os.kill(worker, blow)
+        monkeypatch.setattr(client, "HUNG_SECONDS", 0.1 if blow == signal.SIGSTOP else 30)
+        monkeypatch.setattr(speech.fault, "set", lambda _: monkeypatch.setattr(client, "HUNG_SECONDS", 30))
+        assert heard(speech, "雨") == expected
+        assert not alive(worker)
+
+
+def test_with_no_voice_the_fault_names_the_remedy_and_clears_once_it_is_applied(tmp_path):
+    with Speech(VoiceSettings(syllables=tmp_path / "ogg")) as speech:
+        assert "apt install gcin-voice" in wait_for(lambda: speech.fault.trouble).en
+        with pytest.raises(Problem, match="apt install gcin-voice"):
+            heard(speech, "雨")
+        (tmp_path / "ogg").symlink_to(VoiceSettings().syllables)
+        assert heard(speech, "雨")
+        assert speech.fault.trouble is None
+
+
+def test_a_neural_voice_that_was_never_set_up_names_the_command(tmp_path, plain):
+    with Speech(VoiceSettings(neural=tmp_path, patience_seconds=60), ()) as speech:
+        assert heard(speech, "雨") == heard(plain, "雨")
+        assert f"dalaba voice {tmp_path}" in speech.caveat.trouble.en
+
+
+def test_the_cache_drops_what_was_used_longest_ago():
+    cache = Cache(4)
+    cache.add("a", b"aa")
+    cache.add("b", b"bb")
+    cache.get("a")
+    cache.add("c", b"cc")
+    assert [cache.get(clause) for clause in "abc"] == [b"aa", None, b"cc"]
