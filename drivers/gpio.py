@@ -3,12 +3,11 @@
 import contextlib
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any
 
 from drivers.base import DeviceError
-
-BOUNCE_SECONDS = 0.05
 
 
 class Board:
@@ -31,7 +30,7 @@ class Board:
         return LGPIOFactory(chip=self.chip)
 
 
-class _Line:
+class _Line(ABC):
     """Claims its pin on first use, and again after a failure. Every failure is a `DeviceError`."""
 
     _claiming = threading.Lock()  # gpiozero's modules import one another, so threads must take turns.
@@ -46,8 +45,8 @@ class _Line:
             with contextlib.suppress(Exception):
                 device.close()
 
-    def _claim(self) -> Any:
-        raise NotImplementedError
+    @abstractmethod
+    def _claim(self) -> Any: ...
 
     @contextlib.contextmanager
     def _using(self) -> Iterator[Any]:
@@ -71,7 +70,7 @@ class _Line:
 
 
 class Switch(_Line):
-    """An output: on when high, unless inverted. It is claimed in the off state, so no relay clicks."""
+    """An output: on when high, unless inverted. It is claimed in the off state."""
 
     def set(self, on: bool) -> None:
         with self._using() as device:
@@ -92,24 +91,16 @@ class Switch(_Line):
 
 
 class Contact(_Line):
-    """An input: active when joined to ground, unless inverted. `on_close` runs on gpiozero's thread."""
+    """An input: active when joined to ground, unless inverted.
 
-    def __init__(
-        self, board: Board, pin: int, inverted: bool, on_close: Callable[[], None] | None = None
-    ) -> None:
-        super().__init__(board, pin, inverted)
-        self._on_close = on_close
+    It is read, not watched: lgpio's edge detection keeps a few percent of a Pi's core busy (joan2937/lg#26).
+    """
 
     def active(self) -> bool:
         with self._using() as device:
             return bool(device.is_active)
 
     def _claim(self) -> Any:
-        from gpiozero import DigitalInputDevice, InputDevice
+        from gpiozero import InputDevice
 
-        options = {"pull_up": not self.inverted, "pin_factory": self.board.factory}
-        if not (on_close := self._on_close):
-            return InputDevice(self.pin, **options)
-        device = DigitalInputDevice(self.pin, bounce_time=BOUNCE_SECONDS, **options)
-        device.when_activated = lambda: on_close()  # gpiozero would fill an optional argument.
-        return device
+        return InputDevice(self.pin, pull_up=not self.inverted, pin_factory=self.board.factory)

@@ -1,32 +1,37 @@
 """The front of the box: a status lamp, a beacon and two buttons."""
 
-import itertools
 import threading
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable
 from enum import Enum
 
 from agent.config.speaker import GpioSettings
 from agent.health import Check, Condition
 from agent.outputs.wiring import Wiring
 from drivers.base import DeviceError, Wording
-from drivers.gpio import Board
+from drivers.gpio import Board, Contact, Switch
+
+BEAT_SECONDS = 0.2
+TICK_SECONDS = BEAT_SECONDS / 2
+CONFIRM_SECONDS = 0.03  # A press must last this long, which a spike on the wire does not.
+RETRY_SECONDS = 5.0
 
 
 class Lamp(Enum):
-    """Each value is its code: seconds lit and seconds dark, in turn. A dark lamp means no daemon."""
+    """Each value is its code, a character to a beat. A lamp that stays dark means that no daemon runs."""
 
-    READY = (10.0,)
-    CONNECTING = (1.0, 1.0)
-    UNREGISTERED = (0.2, 0.2, 0.2, 1.4)
-    FAULT = (0.2, 0.2)
-    OFF = (0.2, 2.8)  # The operator has switched the outputs off.
+    READY = "#"
+    CONNECTING = "#####....."
+    UNREGISTERED = "#.#......."
+    FAULT = "#."
+    OFF = "#.............."  # The operator has switched the outputs off.
 
-    def phases(self) -> Iterator[tuple[bool, float]]:
-        return itertools.cycle(zip(itertools.cycle((True, False)), self.value))
+    def lit(self, now: float) -> bool:
+        return self.value[int(now / BEAT_SECONDS) % len(self.value)] == "#"
 
 
 class Panel:
-    """`on_stop` and `on_test` are called on the GPIO library's thread, and must return at once."""
+    """`on_stop` and `on_test` are called on the panel's thread, once for each press."""
 
     name = "panel"
 
@@ -40,11 +45,12 @@ class Panel:
         wiring = Wiring(settings, board)
         self.fault = Condition(self.name)
         self._lamp, self._beacon = wiring.switch("lamp"), wiring.switch("beacon")
-        buttons = wiring.contact("stop_button", on_stop), wiring.contact("test_button", on_test)
-        self._buttons = [button for button in buttons if button]
-        self._lines = [line for line in (self._lamp, self._beacon, *buttons) if line]
+        buttons = (wiring.contact("stop_button"), on_stop), (wiring.contact("test_button"), on_test)
+        self._buttons = {button: action for button, action in buttons if button}
+        self._lines = [line for line in (self._lamp, self._beacon, *self._buttons) if line]
         self._shown = Lamp.CONNECTING, False
-        self._lit = False
+        self._armed: set[Contact] = set()  # Seen released, so one that is stuck down does nothing.
+        self._failed: dict[Switch | Contact, tuple[Wording, float]] = {}  # With when to try it again.
         self._closing = False
         self._changed = threading.Event()
         self._lock = threading.Lock()  # Over the lines.
@@ -62,9 +68,12 @@ class Panel:
     def selftest(self) -> list[Check]:
         if not self._lines:
             return []
-        held = self._refresh()
-        if self.fault.trouble:
-            return [Check(self.name, False, self.fault.trouble)]
+        with self._lock:
+            self._failed.clear()
+            self._refresh()
+            held = [button.pin for button in self._buttons if button not in self._armed]
+        if trouble := self.fault.trouble:
+            return [Check(self.name, False, trouble)]
         if held:
             stuck = Wording(
                 f"the button on GPIO{held[0]} is held down; free it, or list it in [gpio] inverted",
@@ -72,7 +81,7 @@ class Panel:
             )
             return [Check(self.name, False, stuck)]
         pins = ", ".join(f"GPIO{line.pin}" for line in self._lines)
-        return [Check(self.name, True, Wording(f"{pins} in use", f"{pins} 可用"))]
+        return [Check(self.name, True, Wording(f"{pins} ready", f"{pins} 可用"))]
 
     def close(self) -> None:
         self._closing = True
@@ -88,28 +97,34 @@ class Panel:
             self._changed.clear()
             if self._closing:
                 return
-            code = self._shown[0] if self._lamp else Lamp.READY  # With no lamp, there is nothing to blink.
-            for lit, seconds in code.phases():
-                self._lit = lit
+            with self._lock:
                 self._refresh()
-                if self._changed.wait(seconds):
-                    break
+            busy = self._buttons or (self._lamp and self._shown[0] is not Lamp.READY)
+            # Waking in mid-tick keeps the beats even.
+            pause = TICK_SECONDS - (time.monotonic() + TICK_SECONDS / 2) % TICK_SECONDS
+            self._changed.wait(pause if busy else RETRY_SECONDS)
 
-    def _refresh(self) -> list[int]:
-        """Drive or read every line, whichever of them fail. Return the pins of the buttons that are down."""
-        trouble, held = None, []
-        with self._lock:
-            for switch, on in (self._beacon, self._shown[1]), (self._lamp, self._lit):
-                try:
-                    if switch:
-                        switch.set(on)
-                except DeviceError as error:
-                    trouble = error.wording
-            for button in self._buttons:
-                try:
-                    if button.active():
-                        held.append(button.pin)
-                except DeviceError as error:
-                    trouble = error.wording
-            self.fault.set(trouble)
-        return held
+    def _refresh(self) -> None:
+        """Drive or read every line, whichever of the others fail."""
+        (lamp, alerting), now = self._shown, time.monotonic()
+        for line in self._lines:
+            if line in self._failed and now < self._failed[line][1]:
+                continue
+            try:
+                if isinstance(line, Switch):
+                    line.set(alerting if line is self._beacon else lamp.lit(now))
+                else:
+                    self._read(line)
+                self._failed.pop(line, None)
+            except DeviceError as error:
+                self._failed[line] = error.wording, now + RETRY_SECONDS
+        self.fault.set(next((trouble for trouble, _ in self._failed.values()), None))
+
+    def _read(self, button: Contact) -> None:
+        if not button.active():
+            self._armed.add(button)
+        elif button in self._armed:
+            time.sleep(CONFIRM_SECONDS)
+            if button.active():
+                self._armed.remove(button)
+                self._buttons[button]()

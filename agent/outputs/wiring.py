@@ -1,7 +1,5 @@
 """The lines that the `[gpio]` table names."""
 
-from collections.abc import Callable
-
 from agent.config.speaker import GpioSettings, Line
 from drivers.gpio import Board, Contact, Switch
 
@@ -17,9 +15,9 @@ class Wiring:
         pin = getattr(self.settings, line)
         return None if pin is None else Switch(self.board, pin, line in self.settings.inverted)
 
-    def contact(self, line: Line, on_close: Callable[[], None] | None = None) -> Contact | None:
+    def contact(self, line: Line) -> Contact | None:
         pin = getattr(self.settings, line)
-        return None if pin is None else Contact(self.board, pin, line in self.settings.inverted, on_close)
+        return None if pin is None else Contact(self.board, pin, line in self.settings.inverted)
 
 
 def _mock(settings: GpioSettings) -> Board:
@@ -27,7 +25,12 @@ def _mock(settings: GpioSettings) -> Board:
     from drivers.mock.gpio import MockBoard
 
     board = MockBoard()
-    if settings.amplifier is not None and settings.amplifier_feedback is not None:
-        opposite = ("amplifier" in settings.inverted) == ("amplifier_feedback" in settings.inverted)
-        board.wires[settings.amplifier] = settings.amplifier_feedback, opposite
+
+    def powered() -> bool:
+        relay = settings.amplifier
+        return relay is None or board.level(relay) != ("amplifier" in settings.inverted)
+
+    if settings.amplifier_feedback is not None:
+        active_level = "amplifier_feedback" in settings.inverted
+        board.inputs[settings.amplifier_feedback] = lambda: powered() == active_level
     return board

@@ -7,6 +7,7 @@ from drivers.base import Problem
 from drivers.speaker.pcm import RATE, WIDTH, onset
 
 CHUNK_FRAMES = 1600
+SILENT_SECONDS = 20  # A recording that has not begun by then counts as silent.
 UNKNOWN_LENGTH = 0x7F000000  # A WAV written to a pipe declares this many bytes or more.
 
 
@@ -22,8 +23,10 @@ def decode(content: bytes) -> Iterator[bytes]:
     if _cut_short(content):
         raise DamagedRecording("is cut short", "不完整")
     audible = False
-    for chunk in _chunks(content):
+    for count, chunk in enumerate(_chunks(content)):
         audible = audible or onset(chunk) is not None
+        if not audible and count * CHUNK_FRAMES > SILENT_SECONDS * RATE:
+            break
         yield chunk
     if not audible:
         raise DamagedRecording("is silent", "没有声音")

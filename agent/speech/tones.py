@@ -23,7 +23,7 @@ SWEEPS = (
 
 @functools.cache
 def attention() -> bytes:
-    """One second, high then low, where a horn is loudest. Its second sample is already audible."""
+    """One second, high then low, where a horn is loudest."""
     return _chord(0.5, 1000) + _chord(0.5, 800)
 
 
@@ -51,7 +51,7 @@ def _steps(sweep: tuple[int, ...]) -> "array[float]":
 
 def _chord(seconds: float, *hertz: int) -> bytes:
     frames = RATE // math.gcd(RATE, *hertz)
-    cycle = array("f", (sum(math.sin(math.tau * f * n / RATE) for f in hertz) for n in range(frames)))
+    cycle = array("f", (sum(math.sin(math.tau * f * n / RATE) for f in hertz) for n in range(1, frames + 1)))
     return _pcm(cycle * round(seconds * RATE / frames))
 
 

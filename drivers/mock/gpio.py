@@ -1,5 +1,6 @@
 """A GPIO chip made of gpiozero's mock pins, under the real driver."""
 
+from collections.abc import Callable
 from typing import Any
 
 from drivers.gpio import Board
@@ -8,31 +9,18 @@ HISTORY = 200  # The changes that each pin remembers.
 
 
 class MockBoard(Board):
-    """`broken` makes every claim and write fail. `wires` makes an input follow an output, like feedback."""
+    """`broken` makes every read and write fail. `inputs` says, by pin, what level is wired to it."""
 
     def __init__(self) -> None:
         super().__init__()
         self.broken = False
-        self.wires: dict[int, tuple[int, bool]] = {}  # Output: the input, and whether it gets the opposite.
+        self.inputs: dict[int, Callable[[], bool]] = {}
 
     def level(self, pin: int) -> bool:
         return bool(self.factory.pin(pin).state)
 
-    def history(self, pin: int) -> list[tuple[float, bool]]:
-        """Each level that a pin has had, with the seconds since the change before."""
-        return [(seconds, bool(level)) for seconds, level in self.factory.pin(pin).states]
-
-    def drive(self, pin: int, level: bool) -> None:
-        line = self.factory.pin(pin)
-        if level:
-            line.drive_high()
-        else:
-            line.drive_low()
-
-    def press(self, pin: int) -> None:
-        resting = self.level(pin)
-        self.drive(pin, not resting)
-        self.drive(pin, resting)
+    def history(self, pin: int) -> list[bool]:
+        return [bool(change.state) for change in self.factory.pin(pin).states]
 
     def make_factory(self) -> Any:
         from gpiozero.pins.mock import MockFactory, MockPin
@@ -40,12 +28,18 @@ class MockBoard(Board):
         board = self
 
         class Pin(MockPin):  # type: ignore[misc]
+            def _get_state(self) -> bool:
+                board._check()
+                wire = board.inputs.get(int(self.info.name.removeprefix("GPIO")))
+                return wire() if wire else bool(super()._get_state())
+
             def _set_state(self, value: bool) -> None:
-                if board.broken:
-                    raise OSError("the mock chip is broken")
+                board._check()
                 super()._set_state(value)
                 del self.states[:-HISTORY]
-                if wire := board.wires.get(int(self.info.name.removeprefix("GPIO"))):
-                    board.drive(wire[0], bool(value) != wire[1])
 
         return MockFactory(pin_class=Pin)
+
+    def _check(self) -> None:
+        if self.broken:
+            raise OSError("the mock chip is broken")

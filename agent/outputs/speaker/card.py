@@ -12,7 +12,7 @@ from agent.speech.phrases import Phrase
 from agent.speech.recordings import DamagedRecording, decode
 from agent.speech.utterance import Utterance
 from drivers.base import Problem, Wording
-from drivers.speaker.pcm import PERIOD_BYTES, PERIOD_SECONDS, PcmDevice, duration, scaled, silence
+from drivers.speaker.pcm import PERIOD_BYTES, PERIOD_SECONDS, PcmDevice, duration, onset, scaled, silence
 
 log = logging.getLogger(__name__)
 
@@ -51,8 +51,8 @@ class CardPlayer(Player):
     def clock(self) -> float:
         return max(self._horizon, time.monotonic())
 
-    def length(self, sound: Signal | Phrase) -> float | None:
-        return duration(pcm) if (pcm := self._pcm(sound)) else None
+    def length(self, sound: Signal | Phrase) -> float:
+        return duration(self._pcm(sound))
 
     def play(self, sound: Signal | Phrase, until: Until = never) -> None:
         self._write(self._pcm(sound), until)
@@ -77,11 +77,15 @@ class CardPlayer(Player):
     def play_attachment(self, audio: Resource, until: Until) -> bool:
         if not (content := self.find_audio(audio)):
             return False
+        begun = False
         try:
             for pcm in decode(content):
-                self._write(pcm, until)
+                self.take.proceed()
+                # Leading silence is skipped, so a recording that is all silence delays nothing.
+                if begun := begun or onset(pcm) is not None:
+                    self._write(pcm, until)
                 if until():
-                    break
+                    return begun
         except DamagedRecording as error:
             log.warning("%s: %s", audio.name, error)
             return False

@@ -69,8 +69,8 @@ class SpeakerOutput(Output):
             self._check_device()
             if self.amplifier.in_doubt and time.monotonic() >= self._retry_amplifier_at:
                 self._try_amplifier()
-        self.assess()
-        return max(self._check_at - time.monotonic(), 0)
+        self._assess()
+        return RETRY_SECONDS  # The voice's health may change at any time.
 
     def probe(self) -> list[Check]:
         checks = [self._check_device()]
@@ -84,12 +84,28 @@ class SpeakerOutput(Output):
             else:
                 found = Wording("not tested: the speaker was needed", "扬声器正在使用，未测试")
             checks.append(Check("amplifier", not self.amplifier.trouble, self.amplifier.trouble or found))
-        self.assess()
+        self._assess()
         return checks
 
-    def assess(self) -> None:
-        self.fault.set(self._device_trouble or self.amplifier.trouble or self.player.fault)
-        self.caveat.set(self.player.caveat)
+    def renew(self) -> None:
+        """Called before each block of a take."""
+        self.advance()
+        self.amplifier.hold()
+        self.amplifier.listen()
+        self._assess()
+
+    def started(self, cue: Cue, volume: int) -> None:
+        self._device_trouble = None
+        self._assess()
+        self.tell(cue, Stage.STARTED, None if volume else Wording("the volume is set to 0", "音量设置为 0"))
+
+    def _assess(self) -> None:
+        trouble, voice = self._device_trouble or self.amplifier.trouble, self.player.fault
+        if trouble or not voice:
+            self.fault.set(trouble)
+        else:
+            self.fault.trouble = voice  # The voice logs its own troubles.
+        self.caveat.trouble = self.player.caveat
 
     def _play(self, cue: Cue) -> None:
         self._played[_key(cue)] = None
@@ -114,7 +130,7 @@ class SpeakerOutput(Output):
             self.player.stop()
             self._check_later()
             self._retry_amplifier_at = time.monotonic() + AMPLIFIER_RETRY_SECONDS
-        self.assess()
+        self._assess()
         if take.wanted():
             self.tell(cue, Stage.FAILED if failure else Stage.FINISHED, failure or note)
 
@@ -165,16 +181,9 @@ class _Take:
     def proceed(self) -> None:
         if not self.wanted():
             raise _Withdrawn
-        if self._started:
-            self.output.advance()
-            self.output.amplifier.hold()
-            self.output.amplifier.listen()
-            self.output.assess()
+        self.output.renew()
 
     def accepted(self) -> None:
         if not self._started:
             self._started = True
-            self.output._device_trouble = None
-            self.output.assess()
-            muted = Wording("the volume is set to 0", "音量设置为 0")
-            self.output.tell(self.cue, Stage.STARTED, None if self.volume else muted)
+            self.output.started(self.cue, self.volume)

@@ -65,8 +65,8 @@ class Player(ABC):
         """When the next sound would be heard, by time.monotonic()."""
 
     @abstractmethod
-    def length(self, sound: Signal | Phrase) -> float | None:
-        """In seconds; None for a phrase that is not ready."""
+    def length(self, sound: Signal | Phrase) -> float:
+        """In seconds; 0 for a phrase that is not ready."""
 
     @abstractmethod
     def play(self, sound: Signal | Phrase, until: Until = never) -> None:

@@ -102,14 +102,12 @@ class _Quake:
             )
 
     def _round(self) -> list[Signal | Phrase]:
-        ready = self.player.length(self.phrase) is not None
-        if self.phrase is Phrase.QUAKE_YELLOW:
-            return [self.phrase if ready else Signal.ATTENTION]
-        return [Signal.SIREN, self.phrase] if ready else [Signal.SIREN]
+        if self.phrase is not Phrase.QUAKE_YELLOW:
+            return [Signal.SIREN, self.phrase]
+        return [self.phrase if self.player.length(self.phrase) else Signal.ATTENTION]
 
     def _length(self, sounds: list[Signal | Phrase]) -> float:
-        lengths = (self.player.length(sound) for sound in sounds)
-        return sum(math.inf if length is None else length for length in lengths) + PAUSE_SECONDS
+        return sum(map(self.player.length, sounds)) + PAUSE_SECONDS
 
     def _loop_left(self) -> float:
         return self.loop_end - self.player.clock()
@@ -130,7 +128,7 @@ class _Quake:
             return not whole and self._due()
 
         for sound in sounds:
-            if not cut():
+            if self.player.length(sound) and not cut():
                 self.player.play(sound, cut)
                 self.spoke |= sound is self.phrase
         self.player.rest(min(self._next_number()[1], PAUSE_SECONDS))
@@ -138,4 +136,6 @@ class _Quake:
     def _count(self, number: int) -> None:
         self.counted_at = self.player.clock()
         word = COUNTDOWN[number]
-        self.player.play(Signal.PIP if self.player.length(word) is None else word, self._due)
+        self.player.play(word if self.player.length(word) else Signal.PIP, self._due)
+        if number == 1:
+            self.player.rest(self.counted_at + 1 - self.player.clock())
