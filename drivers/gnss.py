@@ -6,8 +6,6 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
-import pynmea2
-
 # Anything else is no fix, or one that was estimated, typed in or simulated.
 _MEASURED_MODES = frozenset("ADFPR")
 _MEASURED_QUALITIES = frozenset("123459")
@@ -37,9 +35,7 @@ class FixReader:
         """`sentences` are as `nmea.Framer` gives them."""
         fixes = []
         for sentence in filter(_POSITIONS.match, sentences):
-            try:
-                message = pynmea2.parse(sentence.decode("ascii"))
-            except ValueError:
+            if not (message := _parse(sentence)):
                 continue
             if (cycle := message.timestamp) != self._cycle:
                 fixes += self.flush()
@@ -56,6 +52,15 @@ class FixReader:
         held, self._held = self._held, None
         self._given = self._given or held is not None
         return [held] if held else []
+
+
+def _parse(sentence: bytes) -> Any:
+    import pynmea2  # On use: a terminal with no receiver saves its 1.2 MiB.
+
+    try:
+        return pynmea2.parse(sentence.decode("ascii"))
+    except ValueError:
+        return None
 
 
 def _fix(message: Any) -> Fix | None:

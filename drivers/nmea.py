@@ -25,7 +25,7 @@ class Framer:
         self._rest = b""
 
     def feed(self, data: bytes) -> list[bytes]:
-        """What stands between `$` and `*` in each sentence that `data` completes, if its checksum is right."""
+        """What stands between `$` and `*` in each sentence that `data` completes with a right checksum."""
         buffer = self._rest + data
         found = list(_SENTENCE.finditer(buffer))
         start = buffer.rfind(b"$", max(found[-1].end() if found else 0, len(buffer) - LONGEST - 3))

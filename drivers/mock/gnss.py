@@ -27,7 +27,7 @@ def cycle(now: datetime, lon: float, lat: float, fixed: bool = True) -> list[byt
         last = ["GNRMC,,V,,,,,,,,,,N,V", "GNZDA,,,,,,"]
     used = [f"GNGSA,A,{3 if fixed else 1},01,02,03,04,,,,,,,,,1.5,0.8,1.3,{system}" for system in (1, 4)]
     seen = [
-        f"{talker}GSV,4,{page + 1},16,{''.join(f'{4 * page + n:02},45,{20 * n:03},38,' for n in range(1, 5))}0"
+        f"{talker}GSV,4,{page + 1},16,{''.join(f'{4 * page + n:02},45,0{n}0,38,' for n in range(1, 5))}0"
         for talker in ("GP", "BD")
         for page in range(4)
     ]

@@ -1,0 +1,104 @@
+"""Records that wait for their turn on the card."""
+
+import itertools
+import math
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from typing import NamedTuple
+
+from agent.alerts.model import Alert, MsgType, QuakeReport, Severity
+from agent.protocol.compact import records
+from agent.protocol.compact.records import Part, Record
+
+DAY = 86400
+QUAKE_SECONDS = 180
+ORANGE_RANK = 1 + Severity.ORANGE.rank
+ROUTINE_RANK = 1 + len(Severity)
+
+
+def urgency(item: Alert | QuakeReport, now: datetime) -> tuple[int, float]:
+    """Its rank, quakes first and then by colour, and for how many seconds it is worth passing on."""
+    if isinstance(item, QuakeReport):
+        return 0, QUAKE_SECONDS
+    rank = 1 + min((info.severity.rank for info in item.infos), default=Severity.UNKNOWN.rank)
+    if item.msg_type is MsgType.CANCEL:  # It may have no colour, yet end a red warning.
+        return min(rank, ORANGE_RANK), DAY
+    left = [(info.expires - now).total_seconds() if info.expires else DAY for info in item.infos]
+    return rank, max([QUAKE_SECONDS, *left])  # Even an expired Update ends an earlier alert.
+
+
+class Letter(NamedTuple):
+    """Records that share one fate: the first decides what they supersede, and what supersedes them."""
+
+    records: Sequence[Record]
+    rank: int  # Lower goes first.
+    seconds: float = math.inf  # How long they are worth sending.
+
+
+@dataclass(eq=False, slots=True)
+class Entry:
+    order: tuple[bool, int, int]  # Every part comes after all that is not one.
+    recipient: int
+    data: bytes
+    about: Record
+    until: float
+    done: Callable[[], None] | None = None
+
+
+class Backlog:
+    """Any thread may use it. An entry's `done` is called once, as it leaves for whatever reason."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._turns = itertools.count()
+        self._entries: dict[int, list[Entry]] = {}  # By recipient.
+
+    def put(self, recipient: int, letter: Letter, now: float, done: Callable[[], None] | None) -> None:
+        first, until = letter.records[0], now + letter.seconds
+        added = []
+        for record in letter.records:
+            order = (isinstance(record, Part), letter.rank, next(self._turns))
+            added.append(Entry(order, recipient, records.write(record), first, until))
+        added[0].done = done
+        with self._lock:
+            waiting = self._entries.setdefault(recipient, [])
+            pointless = [entry for entry in waiting if records.supersedes(first, entry.about)]
+            waiting += added
+        self.finish(pointless)
+
+    def next(self, room: int) -> list[Entry]:
+        """The most urgent entry, and as many others for the same card as fit beside it in `room` bytes."""
+        with self._lock:
+            if not (first := min(self._all(), key=lambda entry: entry.order, default=None)):
+                return []
+            chosen = []
+            for entry in sorted(self._entries[first.recipient], key=lambda entry: entry.order):
+                if len(entry.data) <= room:
+                    chosen.append(entry)
+                    room -= len(entry.data)
+            return chosen
+
+    def lapse(self, now: float) -> None:
+        """Or after an outage, old warnings would hold up new ones at one a minute."""
+        with self._lock:
+            lapsed = [entry for entry in self._all() if entry.until <= now]
+        self.finish(lapsed)
+
+    def finish(self, entries: Sequence[Entry]) -> None:
+        for entry in entries:
+            with self._lock:
+                if entry not in (waiting := self._entries.get(entry.recipient, [])):
+                    continue
+                waiting.remove(entry)
+            if entry.done:
+                entry.done()
+
+    def forget(self) -> None:
+        """Without calling any `done`."""
+        with self._lock:
+            self._entries.clear()
+
+    def _all(self) -> Iterator[Entry]:
+        return itertools.chain.from_iterable(self._entries.values())
