@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from agent.alerts import reader
 from agent.alerts.model import Position, Unreadable, Verdict
 from agent.protocol import exchange
 from agent.protocol.exchange import Invalid, Kind
@@ -77,6 +78,22 @@ def test_warning_info_is_the_alert_itself():
     again, _ = exchange.from_json(exchange.to_json(record))
     assert b'<alert xmlns="urn:oasis:names:tc:emergency:cap:1.2">' in again.alert
     assert exchange.to_object(again) == data
+
+
+def test_an_alert_reads_the_same_after_a_trip_through_json():
+    marked = WARNING_INFO.content.replace("暴雨红色".encode(), "暴雨<b>红色</b>".encode())
+    record, _ = exchange.from_json(exchange.to_json(exchange.read(File(WARNING_INFO.name, marked))[0]))
+    [alert] = reader.read(record.alert)
+    assert (alert,) == reader.read(marked) and alert.infos[0].areas[0].circles[0].radius_km == 5
+
+
+@pytest.mark.parametrize("saved_as", ["utf-8-sig", "utf-16", "gbk"])
+def test_as_notepad_saves_it(saved_as):
+    record, file = samples.record(DEVICE), samples.file(DEVICE)
+    for content in (file.content, exchange.to_json(record)):
+        saved = content.decode().replace("\n", "\r\n").encode(saved_as)
+        assert exchange.recognise(File("saved", saved))
+        assert exchange.read(File(file.name, saved)) == (record, ())
 
 
 def test_a_warning_is_not_turned_away_for_its_name_but_cannot_name_a_path():

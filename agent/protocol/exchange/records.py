@@ -9,7 +9,7 @@ from typing import Any
 
 from lxml import etree
 
-from agent.alerts import markup
+from agent.alerts import encoding, markup
 from agent.alerts.model import MAX_FILE_BYTES, Finding, Unreadable, Verdict
 from agent.protocol import fields
 from agent.protocol.exchange import tree
@@ -62,10 +62,7 @@ def validate(file: File) -> tuple[Finding, ...]:
 
 def read(file: File) -> tuple[Record, tuple[Finding, ...]]:
     """The record and what is suspect in it. Raises Invalid if anything is an error."""
-    if file.content[:1024].translate(None, b"\0\xef\xbb\xbf\xfe\xff\x84\x31\x95\x33").lstrip()[:1] in (
-        b"{",
-        b"[",
-    ):
+    if encoding.salvage(file.content)[0].lstrip().startswith(("{", "[")):
         return from_json(file.content)
     document = markup.parse(file.content)
     branch = tree.from_xml(document.root)
@@ -75,7 +72,7 @@ def read(file: File) -> tuple[Record, tuple[Finding, ...]]:
 
 def from_json(content: bytes) -> tuple[Record, tuple[Finding, ...]]:
     """As `read`, for the body of a call (annex C.2)."""
-    top = tree.from_json(content.decode(json.detect_encoding(content), "surrogateescape"))
+    top = tree.from_json(content)
     if len(data := tree.named(top, "data")) != 1:
         raise _refusal(
             "5.3", 'send one record, as {"data": {...}}', '每次应传一条数据，格式为 {"data": {...}}'

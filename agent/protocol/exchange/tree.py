@@ -9,34 +9,37 @@ from typing import Any, TypeAlias
 
 from lxml import etree
 
-from agent.alerts.model import Unreadable
+from agent.alerts import encoding, markup
+from agent.alerts.model import MAX_DEPTH, Unreadable
 
 Branch: TypeAlias = list[tuple[str, "Node"]]
 Node: TypeAlias = str | Branch
 
-DEEPEST = 32
-
 
 def from_xml(element: etree._Element) -> Node:
-    children = [
-        (etree.QName(child).localname, from_xml(child)) for child in element.iterchildren(etree.Element)
-    ]
-    return children or "".join(map(str, element.itertext())).strip()
+    """Markup within a text, such as HTML in a description, is dropped, and the text is kept whole."""
+    if len(element) and not any(text and text.strip() for text in (element.text, *(c.tail for c in element))):
+        return [(etree.QName(child).localname, from_xml(child)) for child in element]
+    return "".join(map(str, element.itertext())).strip()
 
 
-def from_json(text: str) -> Node:
+def from_json(content: bytes) -> Node:
+    encoding.check_size(content)
+    if content.count(b",") > markup.MAX_TAGS:
+        raise Unreadable(f"it has over {markup.MAX_TAGS:,} values; split it", "数据项过多，请拆分")
     try:
         # Numbers stay as they were spelt, and objects become tuples, which keeps a repeated key.
-        return _node(json.loads(text, object_pairs_hook=tuple, parse_int=str, parse_float=str), DEEPEST)
+        value = json.loads(encoding.decode(content), object_pairs_hook=tuple, parse_int=str, parse_float=str)
     except json.JSONDecodeError as error:
-        raise Unreadable(f"not JSON: {error}", f"JSON 格式有误（第 {error.lineno} 行）") from error
+        raise Unreadable.at(error.lineno, f"the JSON is malformed ({error.msg})", "JSON 格式有误") from error
     except RecursionError:
-        raise Unreadable(f"nested more than {DEEPEST} levels deep", f"嵌套超过 {DEEPEST} 层") from None
+        raise markup.too_deep() from None
+    return _node(value, MAX_DEPTH)
 
 
 def _node(value: Any, room: int) -> Node:
     if room < 0:
-        raise RecursionError
+        raise markup.too_deep()
     if isinstance(value, list):
         return [("", _node(item, room - 1)) for item in value] or ""
     if isinstance(value, tuple):
