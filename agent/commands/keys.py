@@ -12,6 +12,9 @@ from agent.protocol.files import File, is_plain_name
 from agent.protocol.signature import Signer, Unauthentic
 from drivers.base import Problem
 
+FOR_A_TERMINAL = "copy credentials/ to the boot partition, and merge lines.toml into dalaba.toml."
+FOR_A_PLATFORM = "copy credentials/ beside its configuration, and merge lines.toml into that."
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(metavar="ACTION", required=True)
@@ -25,8 +28,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     init = action(_init, "init", "create the CA, and the broker's, platform's and first terminals' keys")
     terminal = action(_terminal, "terminal", "create credentials for more terminals")
+    platform = action(_platform, "platform", "create credentials for another platform process")
     rotate = action(_rotate, "rotate", "create the next signing key")
-    for each in (init, terminal, rotate):
+    for each in (init, terminal, platform, rotate):
         each.add_argument("folder", type=Path, metavar="FOLDER", help="the deployment's folder of keys")
     init.add_argument(
         "--broker",
@@ -46,6 +50,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help=whose,
     )
     terminal.add_argument("terminals", nargs="+", metavar="CLIENT_ID", help=whose)
+    platform.add_argument("area_code", metavar="AREA_CODE", help="the 12 digits of the area that it serves")
     for each in (init, terminal):
         each.add_argument("--beidou", action="store_true", help="give these terminals the BeiDou key too")
 
@@ -71,14 +76,23 @@ def _init(args: argparse.Namespace) -> int:
     deployment = Deployment.create(args.folder, args.broker)
     print(f"{args.folder}: the CA and the signing key. Back it up, and keep it off the network.")
     print(f"{args.folder / 'broker'}: copy its files to /etc/mosquitto/dalaba/.")
-    print(
-        f"{args.folder / 'platform'}: copy credentials/ beside the configuration, and add lines.toml to that."
-    )
+    print(f"{deployment.platform()}: {FOR_A_PLATFORM}")
     return _add_terminals(deployment, client_ids, args.beidou)
 
 
 def _terminal(args: argparse.Namespace) -> int:
     return _add_terminals(Deployment(args.folder), _client_ids(args.terminals), args.beidou)
+
+
+def _platform(args: argparse.Namespace) -> int:
+    if not re.fullmatch("[0-9]{12}", args.area_code):
+        raise Problem(f"{args.area_code!r} is no area code; use 12 digits", "区域编码应为 12 位数字")
+    deployment = Deployment(args.folder)
+    folder = deployment.platform(args.area_code)
+    deployment.add_platform(args.area_code)
+    print(f"{folder}: {FOR_A_PLATFORM}")
+    print(f"In the broker's acl, repeat the lines of `user platform` for `user {folder.name}`.")
+    return 0
 
 
 def _add_terminals(deployment: Deployment, client_ids: list[str], beidou: bool) -> int:
@@ -90,8 +104,7 @@ def _add_terminals(deployment: Deployment, client_ids: list[str], beidou: bool) 
             )
     for client_id in client_ids:
         deployment.add_terminal(client_id, beidou)
-        folder = deployment.terminal(client_id)
-        print(f"{folder}: copy credentials/ to the boot partition, and add lines.toml to dalaba.toml.")
+        print(f"{deployment.terminal(client_id)}: {FOR_A_TERMINAL}")
     return 0
 
 

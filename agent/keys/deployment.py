@@ -16,7 +16,6 @@ from drivers.base import Problem
 
 FORMAT = 1
 MANIFEST = "deployment.json"
-PLATFORM = "platform"  # The name in its certificate, and so in the broker's access list.
 
 
 class Deployment:
@@ -35,8 +34,7 @@ class Deployment:
 
     @classmethod
     def create(cls, folder: Path, addresses: Sequence[str]) -> Self:
-        brokers = list(dict.fromkeys(map(_broker, addresses)))
-        urls, hosts = [str(broker) for broker in brokers], [broker.host for broker in brokers]
+        urls = list(dict.fromkeys(str(_broker(address)) for address in addresses))
         if folder.exists() and any(folder.iterdir()):
             raise Problem(
                 f"{folder} is not empty, and keys are never overwritten; name a new folder",
@@ -44,65 +42,81 @@ class Deployment:
             )
         folder.mkdir(0o700, parents=True, exist_ok=True)
         authority = openssl.new_authority(folder)
-        ca = authority.identity
-        private, public = openssl.new_signing_key()
-        beidou_key = f"{secrets.token_hex(32)}\n"
-        platform = authority.issue(PLATFORM, "clientAuth, serverAuth", hosts)
         files = {
-            **_pair("ca", ca),
-            "beidou.key": beidou_key,
-            "signing/signing-1.key": private,
-            "signing/signing-1.pub": public,
-            "broker/ca.crt": ca.certificate,
-            **_pair("broker/broker", authority.issue("broker", "serverAuth", hosts)),
-            "platform/credentials/ca.crt": ca.certificate,
-            **_pair("platform/credentials/platform", platform),
-            "platform/credentials/signing-1.key": private,
-            "platform/credentials/beidou.key": beidou_key,
-            "platform/credentials/exchange.token": f"{secrets.token_hex(32)}\n",
-            "platform/lines.toml": '[platform]\nsigning_key = "credentials/signing-1.key"\n\n'
-            + _mqtt_table(urls, "platform"),
+            **_pair("ca", authority.identity),
+            "beidou.key": _secret(),
+            "broker/ca.crt": authority.identity.certificate,
+            **_pair("broker/broker", authority.issue("broker", "serverAuth", _hosts(urls))),
             MANIFEST: json.dumps({"format": FORMAT, "brokers": urls}, indent=2) + "\n",
         }
         _add(folder, files)
-        return cls(folder)
+        deployment = cls(folder)
+        deployment.add_signing_key()
+        deployment.add_platform()
+        return deployment
 
     def terminal(self, client_id: str) -> Path:
         return self.folder / "terminals" / client_id
 
+    def platform(self, area_code: str = "") -> Path:
+        """The folder's name is the one in the certificate, and so in the broker's access list."""
+        return self.folder / (f"platform-{area_code}" if area_code else "platform")
+
     def add_terminal(self, client_id: str, beidou: bool = False) -> None:
         """The BeiDou key is the same for all, so only a terminal that needs it carries it."""
-        ca = Identity(read_text(self.folder / "ca.crt"), read_text(self.folder / "ca.key"))
-        trusted = {path.name: read_text(path) for path in sorted(self.folder.glob("signing/*.pub"))}
-        if not trusted:
-            raise Problem(
-                f"{self.folder}/signing holds no .pub file; run `dalaba keys rotate`",
-                f"{self.folder}/signing 中没有公钥，请先运行 dalaba keys rotate",
-            )
-        credentials = {
-            "ca.crt": ca.certificate,
-            **_pair("terminal", Authority(ca, self.folder).issue(client_id, "clientAuth")),
-            **trusted,
-        }
-        lines = [
+        trusted = {path.name: read_text(path) for path in self._signing_keys(".pub")}
+        credentials = self._certified("terminal", client_id, "clientAuth") | trusted
+        tables = [
             f'[terminal]\nvendor_id = "{client_id[:12]}"\ndevice_id = "{client_id[12:]}"\n',
-            _mqtt_table(self._urls, "terminal"),
+            self._mqtt_table("terminal"),
             f"[trust]\nplatform_keys = {json.dumps([f'credentials/{name}' for name in trusted])}\n",
         ]
         if beidou:
             credentials["beidou.key"] = read_text(self.folder / "beidou.key")
-            lines.append('[beidou]\nkey_file = "credentials/beidou.key"\n')
-        files = {f"credentials/{name}": text for name, text in credentials.items()}
-        _add(self.terminal(client_id), {**files, "lines.toml": "\n".join(lines)})
+            tables.append('[beidou]\nkey_file = "credentials/beidou.key"\n')
+        _hand_out(self.terminal(client_id), credentials, tables)
+
+    def add_platform(self, area_code: str = "") -> None:
+        """It gets the oldest signing key, which is the one that every terminal knows."""
+        folder, signing_key = self.platform(area_code), self._signing_keys(".key")[0]
+        credentials = {
+            **self._certified("platform", folder.name, "clientAuth, serverAuth", _hosts(self._urls)),
+            signing_key.name: read_text(signing_key),
+            "beidou.key": read_text(self.folder / "beidou.key"),
+            "exchange.token": _secret(),
+        }
+        area = f'area_code = "{area_code}"\n' if area_code else ""
+        table = f'[platform]\n{area}signing_key = "credentials/{signing_key.name}"\n'
+        _hand_out(folder, credentials, [table, self._mqtt_table("platform")])
 
     def add_signing_key(self) -> Path:
         """Returns the private half. The public one is beside it."""
         folder = self.folder / "signing"
-        numbers = [int(n) for path in folder.glob("*") for n in re.findall(r"^signing-(\d+)\.", path.name)]
-        stem = f"signing-{max(numbers, default=0) + 1}"
+        stem = f"signing-{max(map(_number, folder.glob('*')), default=0) + 1}"
         private, public = openssl.new_signing_key()
         _add(folder, {f"{stem}.key": private, f"{stem}.pub": public})
         return folder / f"{stem}.key"
+
+    def _signing_keys(self, suffix: str) -> list[Path]:
+        folder = self.folder / "signing"
+        if not (paths := sorted(folder.glob(f"*{suffix}"), key=_number)):
+            raise Problem(
+                f"{folder} holds no {suffix} file; run `dalaba keys rotate`",
+                f"{folder} 中没有 {suffix} 文件，请先运行 dalaba keys rotate",
+            )
+        return paths
+
+    def _certified(self, stem: str, name: str, usage: str, hosts: Sequence[str] = ()) -> dict[str, str]:
+        ca = Identity(read_text(self.folder / "ca.crt"), read_text(self.folder / "ca.key"))
+        return {"ca.crt": ca.certificate, **_pair(stem, Authority(ca, self.folder).issue(name, usage, hosts))}
+
+    def _mqtt_table(self, stem: str) -> str:
+        return (
+            f"[mqtt]\nurl = {json.dumps(self._urls, ensure_ascii=False)}\n"
+            'ca_file = "credentials/ca.crt"\n'
+            f'cert_file = "credentials/{stem}.crt"\n'
+            f'key_file = "credentials/{stem}.key"\n'
+        )
 
 
 def write_new(path: Path, content: bytes, mode: int = 0o644) -> None:
@@ -123,17 +137,25 @@ def _add(folder: Path, files: Mapping[str, str]) -> None:
         write_new(path, text.encode(), 0o600 if path.suffix in (".key", ".token") else 0o644)
 
 
+def _hand_out(folder: Path, credentials: Mapping[str, str], tables: Sequence[str]) -> None:
+    _add(folder / "credentials", credentials)
+    _add(folder, {"lines.toml": "\n".join(tables)})
+
+
 def _pair(stem: str, identity: Identity) -> dict[str, str]:
     return {f"{stem}.crt": identity.certificate, f"{stem}.key": identity.key}
 
 
-def _mqtt_table(urls: Sequence[str], stem: str) -> str:
-    return (
-        f"[mqtt]\nurl = {json.dumps(urls[0] if len(urls) == 1 else urls, ensure_ascii=False)}\n"
-        'ca_file = "credentials/ca.crt"\n'
-        f'cert_file = "credentials/{stem}.crt"\n'
-        f'key_file = "credentials/{stem}.key"\n'
-    )
+def _secret() -> str:
+    return f"{secrets.token_hex(32)}\n"
+
+
+def _number(signing_key: Path) -> int:
+    return int(re.sub("[^0-9]", "", signing_key.stem) or 0)
+
+
+def _hosts(urls: Sequence[str]) -> list[str]:
+    return [_broker(url).host for url in urls]
 
 
 def _broker(address: str) -> Broker:

@@ -6,6 +6,7 @@ from agent import cli
 from agent.config.beidou import BeidouSettings
 from agent.config.schema import build, read_toml
 from agent.config.trust import TrustSettings
+from agent.platform import settings as platform_settings
 from tests.support import dalaba
 from tests.trust.support import OTHER, TERMINAL
 
@@ -68,6 +69,20 @@ def test_rotation_and_signing_by_hand(tmp_path, run):
     assert run("verify", signed, "--key", old)[0] == run("verify", alert, "--key", new)[0] == 1
 
 
+def test_another_platform_process_has_its_own_name_and_the_key_that_terminals_know(tmp_path, run):
+    run("init", tmp_path, "--broker", "localhost")
+    run("rotate", tmp_path)
+    assert "`user platform-220100000000`" in run("platform", tmp_path, "220100000000")[1]
+    assert "never overwritten" in run("platform", tmp_path, "220100000000")[1]
+    lines = tmp_path / "platform-220100000000/lines.toml"
+    lines.write_text(lines.read_text().replace("[platform]", '[platform]\nstate_dir = "state"'))
+    config = platform_settings.load(lines)
+    assert config.platform.area_code == "220100000000"
+    assert config.platform.signing_key.read_text() == (tmp_path / "signing/signing-1.key").read_text()
+    subject = subprocess.check_output(["openssl", "x509", "-noout", "-subject", "-in", config.mqtt.cert_file])
+    assert subject.endswith(b"platform-220100000000\n")
+
+
 def test_nothing_is_overwritten_and_a_mistake_makes_nothing(keys, tmp_path, run):
     before, fresh = contents(keys), tmp_path / "fresh"
     for words, cause in [
@@ -78,6 +93,7 @@ def test_nothing_is_overwritten_and_a_mistake_makes_nothing(keys, tmp_path, run)
             "never overwritten",
         ),
         (["terminal", keys, "../x"], "no ClientID"),
+        (["platform", keys, "2201"], "no area code"),
         (["terminal", fresh, TERMINAL], "has no deployment.json"),
         (["init", fresh, "--broker", "localhost", "--terminal", "1"], "no ClientID"),
         (["init", fresh, "--broker", "mqtt://localhost"], "use HOST or HOST:PORT"),
