@@ -135,7 +135,15 @@ def test_a_cancel_hangs_up_and_withdraws_what_is_unsent(fax):
     fax.modem.flowing.set()
     fax.run(1000)
     assert (fax.dialled, list(fax.modem.delivered)) == ([ONE], [])
-    assert fax.last == (Stage.FINISHED, f"{ONE} withdrawn, {TWO} withdrawn")
+    assert fax.stages("a") == [Stage.QUEUED]
+
+
+def test_a_cancel_ends_the_retries_and_tells_who_had_the_fax(fax):
+    fax.modem.outcomes[TWO] = Outcome.BUSY
+    fax.follow(cue())
+    fax.follow()
+    fax.run(1000)
+    assert (fax.dialled, fax.last) == ([ONE, TWO], (Stage.FINISHED, f"{TWO} withdrawn, {ONE} sent"))
 
 
 def test_new_words_are_faxed_again_and_the_same_words_never(fax):

@@ -97,8 +97,8 @@ class FaxOutput(Output):
         for job in before.values():
             if job.pending:
                 log.info("fax: %s ended: %s", job.cue.bulletin.identifier, job.note(WITHDRAWN))
-                stage = Stage.FAILED if job.told is Stage.FAILED else Stage.FINISHED
-                self.tell(job.cue, stage, job.note(WITHDRAWN))
+                if job.stage is Stage.STARTED:  # One that reached nobody was never published.
+                    self.tell(job.cue, Stage.FINISHED, job.note(WITHDRAWN))
         if self._call and not self._wanting(self._call):
             self._call.hang_up.set()
 

@@ -88,7 +88,7 @@ def require_font(path: Path) -> None:
 
 def _level(bulletin: Bulletin) -> str:
     if bulletin.kind is Kind.ALL_CLEAR:
-        return "预警撤销" if bulletin.shaking else "预警解除"
+        return "预警解除"
     grade = _GRADES.get(bulletin.severity)
     return f"{bulletin.severity.colour}预警（{grade}）" if grade else ""
 

@@ -70,7 +70,7 @@ class Layout:
 
 def _title(bulletin: Bulletin) -> str:
     if bulletin.kind is Kind.ALL_CLEAR:
-        return "预警撤销" if bulletin.shaking else "预警解除"
+        return "预警解除"
     if not bulletin.severity.colour:
         return "预警信息"
     return f"{'地震' if bulletin.kind is Kind.QUAKE else ''}{bulletin.severity.colour}预警"

@@ -1,0 +1,19 @@
+from tests.contract import suite
+
+
+class TestSpeaker(suite.Speaker): ...
+
+
+class TestGpio(suite.Gpio): ...
+
+
+class TestGnss(suite.Gnss): ...
+
+
+class TestBeidou(suite.Beidou): ...
+
+
+class TestLed(suite.Led): ...
+
+
+class TestFax(suite.Fax): ...
