@@ -6,6 +6,7 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from pathlib import Path
 
+from agent.config.schema import ConfigError
 from agent.config.trust import TrustSettings
 from agent.keys.deployment import Deployment, write_new
 from agent.protocol.files import File, is_plain_name
@@ -138,9 +139,10 @@ def _sign(args: argparse.Namespace) -> int:
 
 
 def _verify(args: argparse.Namespace) -> int:
-    keyring = TrustSettings(tuple(args.key)).keyring()
     try:
-        opened = keyring.open(File(args.file.name, args.file.read_bytes()))
+        opened = TrustSettings(tuple(args.key)).keyring().open(File(args.file.name, args.file.read_bytes()))
+    except ConfigError as error:
+        raise ConfigError("--key", error.en, error.zh) from error
     except Unauthentic as problem:
         print(f"{args.file}: {problem}")
         return 1

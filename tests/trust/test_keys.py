@@ -7,7 +7,7 @@ from agent.config.beidou import BeidouSettings
 from agent.config.schema import build, read_toml
 from agent.config.trust import TrustSettings
 from agent.platform import settings as platform_settings
-from tests.support import dalaba
+from tests.support import ROOT, dalaba
 from tests.trust.support import OTHER, TERMINAL
 
 
@@ -69,6 +69,16 @@ def test_rotation_and_signing_by_hand(tmp_path, run):
     assert run("verify", signed, "--key", old)[0] == run("verify", alert, "--key", new)[0] == 1
 
 
+def test_the_manuals_recipe_signs_with_openssl_alone(keys, tmp_path, run):
+    recipe = (
+        (ROOT / "docs/security.md").read_text().split("With `openssl` alone:\n\n```sh")[1].split("```")[0]
+    )
+    (tmp_path / "county").symlink_to(keys)
+    (tmp_path / "alert.xml").write_text("<alert>暴雨</alert>\n")
+    subprocess.run(["sh", "-ec", recipe], cwd=tmp_path, check=True)
+    assert run("verify", tmp_path / "alert.xml", "--key", keys / "signing/signing-1.pub")[0] == 0
+
+
 def test_another_platform_process_has_its_own_name_and_the_key_that_terminals_know(tmp_path, run):
     run("init", tmp_path, "--broker", "localhost")
     run("rotate", tmp_path)
@@ -94,6 +104,7 @@ def test_nothing_is_overwritten_and_a_mistake_makes_nothing(keys, tmp_path, run)
         ),
         (["terminal", keys, "../x"], "no ClientID"),
         (["platform", keys, "2201"], "no area code"),
+        (["verify", keys / "ca.crt", "--key", keys / "ca.key"], "--key: "),
         (["terminal", fresh, TERMINAL], "has no deployment.json"),
         (["init", fresh, "--broker", "localhost", "--terminal", "1"], "no ClientID"),
         (["init", fresh, "--broker", "mqtt://localhost"], "use HOST or HOST:PORT"),

@@ -93,7 +93,7 @@ class Degrees:
     def read(self, text: str, doubt: Doubt) -> float:
         found = re.fullmatch(r"-?[0-9]+(?:\.([0-9]+))?", text)
         if not found or not (abs(float(text)) <= self.limit or (self.may_move and float(text) == MOBILE)):
-            raise unwanted(text, f"degrees within ±{self.limit}", f" ±{self.limit} 以内的度数")
+            raise unwanted(text, f"a plain decimal within ±{self.limit}", f" ±{self.limit} 以内的十进制小数")
         if len(found[1] or "") > self.places:
             doubt(f"has more than {self.places} decimal places", f"小数超过 {self.places} 位")
         return float(text)
