@@ -13,11 +13,15 @@ from typing import Any
 
 from agent.alerts.model import Unreadable
 from agent.config.mqtt import MqttSettings
-from agent.platform import desk, doorbell, orders, rows, settings, status, tables, workfolder
+from agent.platform import desk, doorbell, orders, records, rows, settings, status, tables, workfolder
 from agent.platform.model import Stage
 from agent.platform.settings import PlatformConfig
+from agent.protocol import exchange
+from agent.protocol.files import File
 from agent.protocol.orders import Action
 from drivers.base import Problem
+
+CONFIG = Path("/etc/dalaba-platform/platform.toml")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     def add(name: str, act: Any, summary: str, reports: bool = True) -> argparse.ArgumentParser:
         action = actions.add_parser(name, help=summary, description=f"{summary[0].upper()}{summary[1:]}.")
-        action.add_argument("--config", type=Path, required=True, metavar="F", help="the configuration file")
+        action.add_argument("--config", type=Path, default=CONFIG, metavar="F", help=f"default: {CONFIG}")
         if reports:
             action.add_argument("--json", action="store_true", help="print JSON")
         action.set_defaults(act=act)
@@ -78,6 +82,8 @@ def _run(config: PlatformConfig, _args: argparse.Namespace) -> int:
 def _send(config: PlatformConfig, args: argparse.Namespace) -> int:
     file = workfolder.read(args.file)
     try:
+        if exchange.recognise(file):
+            return _send_record(config, file, args.json)
         entries = desk.submit(config, file, workfolder.beside(args.file, file))
     except Unreadable as problem:
         raise Problem(*(f"{args.file}: {text}" for text in problem.wording)) from problem
@@ -89,6 +95,21 @@ def _send(config: PlatformConfig, args: argparse.Namespace) -> int:
     return int(any(entry.stage is Stage.RETURNED for entry in entries))
 
 
+def _send_record(config: PlatformConfig, file: File, as_json: bool) -> int:
+    try:
+        record, findings = exchange.read(file)
+        records.accept(config, record)
+        stored = True
+    except exchange.Invalid as invalid:
+        findings, stored = invalid.findings, False
+    print(
+        _json({"stored": stored, "findings": findings})
+        if as_json
+        else tables.record(file.name, stored, findings)
+    )
+    return int(not stored)
+
+
 def _status(config: PlatformConfig, args: argparse.Namespace) -> int:
     if args.identifier:
         detail = status.detail(config, args.identifier)
@@ -96,11 +117,7 @@ def _status(config: PlatformConfig, args: argparse.Namespace) -> int:
         print(_json(plain) if args.json else tables.detail(detail))
         return 0
     state = status.status(config)
-    alarms = [
-        {"number": alarm.number, **alarm.concern._asdict(), "message": alarm.message, "raised": alarm.raised}
-        for alarm in state.alarms
-    ]
-    plain = {**rows.encode(state), "alerts": list(map(_alert, state.alerts)), "alarms": alarms}
+    plain = {**rows.encode(state), "alerts": list(map(_alert, state.alerts))}
     print(_json(plain) if args.json else tables.overview(state))
     return 0
 

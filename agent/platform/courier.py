@@ -49,6 +49,7 @@ class Try(NamedTuple):
     attempt: int
     via: Via
     with_files: bool = True  # False when a broadcast has just carried them.
+    exclusive: bool = False  # A policy chose the terminals, so no broadcast may stand in for it.
 
 
 Action = Entry | Delivery | Broadcast | Try | Raise | Clear
@@ -61,6 +62,7 @@ class _Run:
     deliveries: dict[str, Delivery]
     deadlines: dict[str, float] = field(default_factory=dict)
     relayed: set[str] = field(default_factory=set)  # Those for whom the satellite has stood in.
+    missed: bool = False  # Some try has gone unanswered.
     superseded: bool = False
 
 
@@ -140,17 +142,18 @@ class Courier:
                     run.deadlines.pop(delivery.client_id, None)
                     yield from self._relay(run, delivery)
 
-    def wanted(self, serial: int, client_id: str) -> bool:
+    def wanted(self, sent: Try) -> bool:
         """Whether a try that has been waiting for its turn is still of use."""
-        run = self._runs.get(serial)
-        return run is not None and not run.superseded and _unreceived(run.deliveries[client_id])
+        run = self._runs.get(sent.parcel.entry.serial)
+        return (
+            run is not None
+            and not run.superseded
+            and _unreceived(run.deliveries[sent.terminal.client.client_id])
+        )
 
     def left(self, sent: Try, now: Moment) -> None:
         serial, client_id = sent.parcel.entry.serial, sent.terminal.client.client_id
-        if (
-            self.wanted(serial, client_id)
-            and (run := self._runs[serial]).deliveries[client_id].via is sent.via
-        ):
+        if self.wanted(sent) and (run := self._runs[serial]).deliveries[client_id].via is sent.via:
             wait = self._retry_seconds if sent.via is Via.MQTT else SATELLITE_SECONDS
             run.deadlines[client_id] = now.steady + wait
             heapq.heappush(self._timers, (now.steady + wait, serial, client_id))
@@ -190,6 +193,10 @@ class Courier:
                 delivery = run.deliveries[client_id] = replace(delivery, tries=delivery.tries + 1)
                 yield delivery
                 yield from self._try(run, delivery)
+                if not run.missed:  # All together, so that one broadcast can serve them.
+                    run.missed = True
+                    for other in self._pending(run):
+                        yield from self._relay(run, other)
             elif delivery.outcome is Outcome.WAITING:
                 delivery = run.deliveries[client_id] = replace(delivery, outcome=Outcome.UNANSWERED)
                 yield delivery
@@ -262,19 +269,29 @@ class Courier:
     def _try(self, run: _Run, delivery: Delivery, *, after_broadcast: bool = False) -> Iterator[Action]:
         terminal = self._roster.terminals[delivery.client_id]
         if delivery.via is Via.BEIDOU:
-            yield Try(run.parcel, terminal, delivery.tries, Via.BEIDOU)
+            yield self._by_satellite(run, delivery)
             return
         if self._online:
             reached = after_broadcast and run.audience.broadcasts_to(terminal.client.area_code)
             yield Try(run.parcel, terminal, delivery.tries, Via.MQTT, with_files=not reached)
-        if delivery.tries > 1 or not self._online or self._roster.pulses[delivery.client_id].silent:
+        hopeless = not self._online or self._roster.pulses[delivery.client_id].silent
+        if hopeless or delivery.tries > 1 or run.parcel.entry.quake is not None:
             yield from self._relay(run, delivery)
 
     def _relay(self, run: _Run, delivery: Delivery) -> Iterator[Action]:
         client_id = delivery.client_id
-        if client_id in self._cards and client_id not in run.relayed and delivery.answered is None:
+        if (
+            delivery.via is Via.MQTT
+            and client_id in self._cards
+            and client_id not in run.relayed
+            and delivery.answered is None
+        ):
             run.relayed.add(client_id)
-            yield Try(run.parcel, self._roster.terminals[client_id], delivery.tries, Via.BEIDOU)
+            yield self._by_satellite(run, delivery)
+
+    def _by_satellite(self, run: _Run, delivery: Delivery) -> Try:
+        terminal, exclusive = self._roster.terminals[delivery.client_id], run.audience.only is not None
+        return Try(run.parcel, terminal, delivery.tries, Via.BEIDOU, exclusive=exclusive)
 
     def _alarm(self, run: _Run, delivery: Delivery) -> Raise:
         entry, client_id = run.parcel.entry, delivery.client_id
@@ -314,4 +331,6 @@ def _unreceived(delivery: Delivery) -> bool:
 def _outcome(counts: Counts) -> Outcome:
     if counts.failed:
         return Outcome.FAILED
+    if counts.succeeded < counts.total:  # A sum, of which some receipts are still to come.
+        return Outcome.WAITING
     return Outcome.PUBLISHED if counts.succeeded else Outcome.SKIPPED

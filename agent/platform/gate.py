@@ -133,5 +133,8 @@ def unreadable(name: str, problem: Unreadable, now: datetime) -> Entry:
 
 def _name(item: Alert | QuakeReport, content: bytes) -> str:
     """Never the submitter's name, which might not fit a topic."""
-    stem = identity.short(item.identifier if isinstance(item, Alert) else item.event_id)
+    if isinstance(item, Alert):
+        stem = identity.short(item.identifier)
+    else:
+        stem = f"{identity.short(item.event_id)}_{item.number if item.cancel_reason is None else 'revoked'}"
     return f"{stem}.{'xml' if content.translate(None, bytes(1)).rstrip().endswith(b'>') else 'json'}"

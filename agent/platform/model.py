@@ -16,6 +16,7 @@ from agent.alerts.model import (
     Status,
     Verdict,
 )
+from agent.health import Condition
 from agent.protocol.files import File
 from agent.protocol.orders import Action
 from agent.protocol.reports import Client, ClientStatus, Counts
@@ -88,7 +89,7 @@ class Terminal:
     client: Client
     data_id: str
     via: Via
-    enrolled: datetime
+    enrolled: datetime  # No two terminals have the same, since GB/T 47321 makes a DeviceID of it.
     changed: datetime  # When its details last changed, or it retired.
     retired: bool = False
 
@@ -103,6 +104,12 @@ class Pulse:
     position: Position | None = None
     note: str = ""
     silent: bool = False
+
+
+class Beat(NamedTuple):
+    """A pulse with no news in it, which need not be stored at once."""
+
+    pulse: Pulse
 
 
 @dataclass(frozen=True, slots=True)
@@ -189,7 +196,14 @@ class Clear(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class Alarm:
     number: int
-    concern: Concern
+    cause: Cause
+    subject: str
+    serial: int
     message: Wording
     raised: datetime
     cleared: datetime | None = None
+
+
+def link_alarm(link: Condition) -> Raise | Clear:
+    concern = Concern(Cause.LINK, link.name)
+    return Raise(concern, link.trouble) if link.trouble else Clear(concern)

@@ -24,20 +24,26 @@ Callback = Callable[[], None]
 
 
 class Downlink:
-    """`post` runs a callback on the loop, from whose thread every method here is called."""
+    """`post` runs a callback on the loop, whose thread calls every method and gets every callback."""
 
     def __init__(
         self,
         settings: PlatformSettings,
         broker: MqttSettings,
         on_message: OnMessage,
-        on_change: Callback,
+        on_change: Callable[[bool], None],
         post: Callable[[Callback], None],
         now: Callable[[], datetime],
         observer: Callable[[Traffic], None],
     ) -> None:
         filters = [topics.everything(Way.UP)]
-        self.connection = Connection(broker, f"platform-{settings.area_code}", filters, on_message, on_change)
+        self.connection: Connection = Connection(
+            broker,
+            f"platform-{settings.area_code}",
+            filters,
+            lambda *message: post(functools.partial(on_message, *message)),
+            lambda: post(functools.partial(on_change, self.connection.up)),
+        )
         self.sender = Sender(self._publish)
         self._signer = Signer.load(settings.signing_key) if settings.signing_key else None
         self._contact = settings.contact
@@ -47,7 +53,7 @@ class Downlink:
         self._namer = Namer()
         self._signed: tuple[Parcel, datetime, list[File]] | None = None
 
-    def say(self, say: Say, left: Callback) -> None:
+    def say(self, say: Say, left: Callback | None = None) -> None:
         rank = ENROLMENT if isinstance(say.message, confirms.Enrolment) else PROBE
         self.sender.add((rank,), lambda: [self._confirm(say.client_id, say.message)], left)
 

@@ -43,9 +43,10 @@ def _ask(config: PlatformConfig, request: Request, wait: float) -> Wording | Non
                 f"no terminal {client_id} is registered; `dalaba platform status` lists them",
                 f"没有编码为 {client_id} 的已备案终端",
             )
-        if request.action and known[0].via is not Via.MQTT:
+        if request.action and known[0].via is Via.PLATFORM:
             raise Problem(
-                f"{client_id} is not on MQTT, which commands need", f"{client_id} 未经网络接入，无法接收指令"
+                f"{client_id} belongs to a lower platform; give the command there",
+                f"{client_id} 属于下级平台，请在该平台下达指令",
             )
         with store.transaction():
             store.save([request], request.issued)

@@ -3,6 +3,8 @@
 A watched terminal has exactly one timer. Each time that it runs out, a probe is sent; the second probe in a
 row to go unanswered ends the watch with an alarm, until the terminal is heard again. Only a probe that
 reached the broker can be missed, so an outage of ours never counts against a terminal.
+
+No card could probe every satellite terminal. Those report by themselves, and their timer is a deadline.
 """
 
 import heapq
@@ -10,10 +12,12 @@ import math
 import secrets
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from typing import NamedTuple
 
 from agent.platform.model import (
     OWN_DEVICE_ID,
+    Beat,
     Cause,
     Clear,
     Concern,
@@ -24,6 +28,7 @@ from agent.platform.model import (
     Via,
     worded,
 )
+from agent.platform.settings import PlatformSettings
 from agent.protocol import topics
 from agent.protocol.confirms import Enrolment, Probe
 from agent.protocol.reports import Client, ClientReport, ClientStatus, Filing, Flag, Report
@@ -45,12 +50,6 @@ class Joined(NamedTuple):
     client_id: str
 
 
-class Beat(NamedTuple):
-    """A pulse with no news in it, which need not be stored at once."""
-
-    pulse: Pulse
-
-
 Action = Terminal | Pulse | Beat | Say | Joined | Raise | Clear
 
 
@@ -66,21 +65,15 @@ class _Watch:
 
 
 class Roster:
-    def __init__(
-        self,
-        area_code: str,
-        probe_seconds: float,
-        contact: str = "",
-        known: Iterable[tuple[Terminal, Pulse]] = (),
-    ) -> None:
+    def __init__(self, settings: PlatformSettings, known: Iterable[tuple[Terminal, Pulse]] = ()) -> None:
         self.terminals: dict[str, Terminal] = {}
         self.pulses: dict[str, Pulse] = {}
         for terminal, pulse in known:
             self.terminals[pulse.client_id], self.pulses[pulse.client_id] = terminal, pulse
-        self._area_code = area_code
-        self._interval = probe_seconds
-        self._contact = contact
+        self._settings = settings
         self._data_ids = {terminal.data_id for terminal in self.terminals.values()}
+        self._newest = max((terminal.enrolled for terminal in self.terminals.values()), default=None)
+        self._links: set[Via] = set()  # Those that are up.
         self._watches: dict[str, _Watch] = {}
         self._timers: list[tuple[float, str]] = []
         self._phase = 0.0
@@ -97,20 +90,14 @@ class Roster:
         """Whether it owes the answer to a probe."""
         return client_id in self._watches and self._watches[client_id].asked
 
-    def resume(self, now: Moment) -> None:
-        """The broker is there: start every watch afresh, spread over one interval."""
-        self.pause()
-        watched = sorted(
-            client_id
-            for client_id, terminal in self.terminals.items()
-            if terminal.via is Via.MQTT and not (terminal.retired or self.pulses[client_id].silent)
-        )
-        for place, client_id in enumerate(watched):
-            self._watch(client_id, now.steady + self._interval * place / len(watched))
-
-    def pause(self) -> None:
-        self._watches.clear()
-        self._timers.clear()
+    def link(self, via: Via, up: bool, now: Moment) -> None:
+        """A link's watches end with it, and start afresh when it returns."""
+        self._links = self._links | {via} if up else self._links - {via}
+        for client_id, terminal in self.terminals.items():
+            if terminal.via is via:
+                self._watches.pop(client_id, None)
+                if not (terminal.retired or self.pulses[client_id].silent):
+                    self._watch(client_id, now)
 
     def filed(self, sender: str, filing: Filing, via: Via, now: Moment) -> Iterator[Action]:
         own = [client for client in filing.clients if client.client_id == sender]
@@ -123,18 +110,22 @@ class Roster:
             for client in members:
                 yield from self._record(client, Via.PLATFORM, filing.flag is Flag.RETIRED, now)
 
-    def reported(self, sender: str, report: Report, now: Moment) -> Iterator[Action]:
+    def reported(self, sender: str, report: Report, via: Via, now: Moment) -> Iterator[Action]:
         """A status report, or a receipt, which is a sign of life but tells of one alert only."""
         own = next((client for client in report.clients if client.client_id == sender), None)
-        members = [client for client in report.clients if self._is_member(client.client_id, sender)]
-        if not (own or members):
+        if not own and sender != report.vendor_id + OWN_DEVICE_ID:
             raise _impostor(sender)
+        terminal, pulse = self.terminals[sender], self.pulses[sender]
+        if via is not terminal.via:
+            if via is Via.BEIDOU and not pulse.silent:  # It has both links, and the network's is watched.
+                return
+            yield from self._record(terminal.client, via, False, now)
         if report.counts is not None:
-            yield from self._heard(self.pulses[sender], now)
+            yield from self._heard(pulse, now)
             return
         yield from self._status(own or ClientReport(sender, 0, ClientStatus.NORMAL), report.note, now)
-        for member in members:
-            if member.client_id in self.terminals:
+        for member in report.clients:
+            if self._is_member(member.client_id, sender) and member.client_id in self.terminals:
                 yield from self._status(member, "", now)
 
     def retire(self, client_id: str, now: Moment) -> Iterator[Action]:
@@ -151,18 +142,16 @@ class Roster:
             watch = self._watches.get(client_id)
             if watch is None or watch.due != due:
                 continue
-            if watch.unanswered >= MISSES:
+            terminal, interval = self.terminals[client_id], self._settings.probe_seconds
+            if watch.unanswered >= MISSES or terminal.via is Via.BEIDOU:
                 yield from self._lose(client_id)
                 continue
             # After a stall it keeps its place in the interval, and still has time to answer.
-            watch.due += self._interval * max(1, math.ceil((now.steady - due) / self._interval + 0.5))
-            heapq.heappush(self._timers, (watch.due, client_id))
+            watch.due += interval * math.ceil((now.steady - due) / interval + 0.5)
             watch.asked = True
-            terminal = self.terminals[client_id]
-            style, attempt = terminal.client.style, watch.unanswered + 1
-            yield Say(
-                client_id, Probe(client_id[:12], terminal.data_id, style, now.wall, attempt, self._contact)
-            )
+            heapq.heappush(self._timers, (watch.due, client_id))
+            head = (client_id[:12], terminal.data_id, terminal.client.style, now.wall)
+            yield Say(client_id, Probe(*head, watch.unanswered + 1, self._settings.contact))
 
     def _is_member(self, client_id: str, sender: str) -> bool:
         """GB/T 34283 A.2.1: the ClientIDs of a platform's terminals begin with its own 12 characters."""
@@ -172,23 +161,27 @@ class Roster:
 
     def _own_filing(self, client: Client, flag: Flag, via: Via, now: Moment) -> Iterator[Action]:
         client_id = client.client_id
-        if self._area_code not in topics.lineage(client.area_code):  # Another process answers it.
+        if self._settings.area_code not in topics.lineage(client.area_code):  # Another process answers it.
             yield from self.retire(client_id, now)
             return
+        known = self.terminals.get(client_id)
+        if known and via is Via.BEIDOU and known.client.address.startswith(client.address):
+            # A short message has room for little, which must not wipe out the rest.
+            client = replace(known.client, area_code=client.area_code, position=client.position)
         yield from self._record(client, via, flag is Flag.RETIRED, now)
-        data_id = self.terminals[client_id].data_id
-        yield Say(client_id, Enrolment(client_id[:12], client.style, now.wall, data_id, self._contact), via)
+        answer = (client.style, now.wall, self.terminals[client_id].data_id, self._settings.contact)
+        yield Say(client_id, Enrolment(client_id[:12], *answer), via)
         if flag is not Flag.RETIRED:
-            returning = self.pulses[client_id].silent
-            yield from self._heard(self.pulses[client_id], now)
-            if not returning:
-                yield Joined(client_id)
+            yield from self._heard(self.pulses[client_id], now, joining=True)
 
     def _record(self, client: Client, via: Via, retired: bool, now: Moment) -> Iterator[Action]:
         client_id = client.client_id
         known = self.terminals.get(client_id)
         if known is None:
-            terminal = Terminal(client, self._draw(), via, now.wall, now.wall, retired)
+            self._newest = (
+                max(now.wall, self._newest + timedelta(milliseconds=1)) if self._newest else now.wall
+            )
+            terminal = Terminal(client, self._draw(), via, self._newest, now.wall, retired)
             pulse = self.pulses[client_id] = Pulse(client_id, now.wall)
             yield pulse
         elif (known.client, known.retired) == (client, retired):
@@ -198,9 +191,11 @@ class Roster:
         self.terminals[client_id] = terminal
         if terminal != known:
             yield terminal
-        if retired or via is not Via.MQTT:
+        if retired or (known and known.via is not via):
             self._watches.pop(client_id, None)
         if retired:
+            pulse = self.pulses[client_id] = replace(self.pulses[client_id], status=None, note="")
+            yield pulse
             yield from (Clear(Concern(cause, client_id)) for cause in (Cause.SILENT, Cause.BROKEN))
 
     def _draw(self) -> str:
@@ -226,21 +221,28 @@ class Roster:
         elif before.status is ClientStatus.BROKEN and report.status is not ClientStatus.BROKEN:
             yield Clear(Concern(Cause.BROKEN, client_id))
 
-    def _heard(self, word: Pulse, now: Moment) -> Iterator[Action]:
+    def _heard(self, word: Pulse, now: Moment, joining: bool = False) -> Iterator[Action]:
         client_id, before = word.client_id, self.pulses[word.client_id]
         pulse = self.pulses[client_id] = Pulse(client_id, now.wall, word.status, word.position, word.note)
         news = before.silent or (before.status, before.note) != (pulse.status, pulse.note)
         yield pulse if news else Beat(pulse)
-        if watch := self._watches.get(client_id):
+        if (watch := self._watches.get(client_id)) and self.terminals[client_id].via is Via.MQTT:
             watch.asked, watch.unanswered = False, 0
-        elif self.terminals[client_id].via is Via.MQTT:
-            self._phase = (self._phase + GOLDEN) % 1
-            self._watch(client_id, now.steady + self._interval * self._phase)
+        else:
+            self._watch(client_id, now)
         if before.silent:
             yield Clear(Concern(Cause.SILENT, client_id))
+        if before.silent or joining:
             yield Joined(client_id)
 
-    def _watch(self, client_id: str, due: float) -> None:
+    def _watch(self, client_id: str, now: Moment) -> None:
+        if (via := self.terminals[client_id].via) not in self._links:
+            return
+        if via is Via.BEIDOU and self._settings.beidou:
+            due = now.steady + 60 * self._settings.beidou.silent_minutes
+        else:
+            self._phase = (self._phase + GOLDEN) % 1
+            due = now.steady + self._settings.probe_seconds * self._phase
         self._watches[client_id] = _Watch(due)
         heapq.heappush(self._timers, (due, client_id))
 

@@ -13,6 +13,10 @@ from agent.links.connection import INFLIGHT
 from agent.protocol.files import File
 from agent.protocol.topics import Way
 
+OVERTAKEN_SECONDS = 3.0
+
+Callback = Callable[[], None]
+
 
 class Traffic(NamedTuple):
     """A file that the platform sent (down, area) or received (up)."""
@@ -26,50 +30,66 @@ class _Waiting(NamedTuple):
     rank: tuple[int, ...]
     turn: int
     make: Callable[[], Sequence[Traffic]]
-    left: Callable[[], None]
+    left: Callback | None
+
+
+class _Sent(NamedTuple):
+    traffic: Traffic
+    left: Callback | None
+    when: float
 
 
 class Sender:
     """Every method, and the callback given to `publish`, is for the loop's thread."""
 
-    def __init__(self, publish: Callable[[Traffic, Callable[[], None]], None]) -> None:
+    def __init__(self, publish: Callable[[Traffic, Callback], None]) -> None:
         self._publish = publish
+        self._up = False
         self._waiting: list[_Waiting] = []
         self._turns = itertools.count()
-        self._unconfirmed: dict[int, Callable[[], None] | None] = {}
+        self._unconfirmed: dict[int, _Sent] = {}
+        self._last_confirmed = -1
 
     @property
     def ready(self) -> bool:
-        return bool(self._waiting) and len(self._unconfirmed) < INFLIGHT
+        return self._up and bool(self._waiting) and len(self._unconfirmed) < INFLIGHT
 
     def add(
-        self,
-        rank: tuple[int, ...],
-        make: Callable[[], Sequence[Traffic]],
-        left: Callable[[], None] = lambda: None,
+        self, rank: tuple[int, ...], make: Callable[[], Sequence[Traffic]], left: Callback | None = None
     ) -> None:
         """`left` is called once the broker has the last of the files that `make` returns."""
         heapq.heappush(self._waiting, _Waiting(rank, next(self._turns), make, left))
 
-    def clear(self) -> None:
-        self._waiting.clear()
-        self._unconfirmed.clear()
+    def link(self, up: bool) -> None:
+        """Going down forgets everything: the state machines say again whatever still matters."""
+        self._up = up
+        if not up:
+            self._waiting.clear()
+            self._unconfirmed.clear()
 
-    def pump(self) -> None:
+    def pump(self, now: float) -> None:
+        # Brokers confirm in order. A NATS node that has lost its leader skips some, and carries on.
+        for ticket, sent in list(self._unconfirmed.items()):
+            if ticket > self._last_confirmed or now - sent.when < OVERTAKEN_SECONDS:
+                break
+            del self._unconfirmed[ticket]
+            self._send(sent._replace(when=now))
         for _ in range(INFLIGHT):
             if not self.ready:
                 return
             waiting = heapq.heappop(self._waiting)
-            if not (files := waiting.make()):
-                waiting.left()
+            files = waiting.make()
             for traffic in files:
-                self._send(traffic, waiting.left if traffic is files[-1] else None)
+                self._send(_Sent(traffic, waiting.left if traffic is files[-1] else None, now))
+            if waiting.left and not files:
+                waiting.left()
 
-    def _send(self, traffic: Traffic, left: Callable[[], None] | None) -> None:
+    def _send(self, sent: _Sent) -> None:
         def confirmed() -> None:
-            if then := self._unconfirmed.pop(ticket, None):
-                then()
+            self._last_confirmed = max(self._last_confirmed, ticket)
+            if self._unconfirmed.pop(ticket, None) and sent.left:
+                sent.left()
 
         ticket = next(self._turns)
-        self._unconfirmed[ticket] = left
-        self._publish(traffic, confirmed)
+        self._unconfirmed[ticket] = sent
+        self._publish(sent.traffic, confirmed)

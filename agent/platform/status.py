@@ -74,7 +74,7 @@ def status(config: PlatformConfig, recent: int = RECENT) -> Status:
                 for entry in store.select(Entry, "1 ORDER BY serial DESC LIMIT ?", recent)
             ),
             _held(store),
-            tuple(store.alarms("cleared IS NULL ORDER BY number DESC")),
+            tuple(store.select(Alarm, "cleared IS NULL ORDER BY number DESC")),
         )
 
 

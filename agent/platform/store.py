@@ -2,20 +2,23 @@
 
 import json
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime, timedelta
+from enum import StrEnum
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 from agent.platform import rows
 from agent.platform.model import (
     Alarm,
+    Beat,
+    Cause,
     Clear,
-    Concern,
     Delivery,
     Entry,
+    Outcome,
     Pulse,
     Raise,
     Request,
@@ -23,10 +26,10 @@ from agent.platform.model import (
     Terminal,
 )
 from agent.protocol.files import File
-from drivers.base import Problem, Wording
+from drivers.base import Problem
 
 T = TypeVar("T")
-Change = Terminal | Pulse | Entry | Delivery | Request | Raise | Clear
+Change = Terminal | Pulse | Beat | Entry | Delivery | Request | Raise | Clear
 
 NAME = "platform.db"
 FORMAT = 1
@@ -46,12 +49,13 @@ CREATE TABLE files (serial INTEGER, name TEXT, content BLOB);
 CREATE INDEX files_by_serial ON files (serial);
 CREATE TABLE deliveries (serial INTEGER, client_id TEXT, outcome, tries, via, status, counts, note, answered,
     PRIMARY KEY (serial, client_id)) WITHOUT ROWID;
-CREATE TABLE alarms (number INTEGER PRIMARY KEY AUTOINCREMENT, cause, subject, serial, en, zh, raised,
+CREATE TABLE alarms (number INTEGER PRIMARY KEY AUTOINCREMENT, cause, subject, serial, message, raised,
     cleared, told DEFAULT 0);
 CREATE UNIQUE INDEX alarms_open ON alarms (cause, subject, serial) WHERE cleared IS NULL;
 CREATE INDEX alarms_untold ON alarms (told) WHERE told = 0;
 CREATE TABLE requests (number INTEGER PRIMARY KEY AUTOINCREMENT, client_id, action, volume, issued, answer);
-CREATE TABLE records (kind TEXT, key TEXT, record, PRIMARY KEY (kind, key)) WITHOUT ROWID
+CREATE TABLE news (number INTEGER PRIMARY KEY AUTOINCREMENT, topic, key, UNIQUE (topic, key));
+CREATE TABLE records (kind TEXT, key TEXT, record, dated, PRIMARY KEY (kind, key)) WITHOUT ROWID
 """
 _TABLES = {
     Terminal: "terminals",
@@ -59,7 +63,17 @@ _TABLES = {
     Entry: "entries",
     Delivery: "deliveries",
     Request: "requests",
+    Alarm: "alarms",
 }
+
+
+class News(StrEnum):
+    """What can have happened that must be reported upward."""
+
+    ENROLLED = "enrolled"
+    CHANGED = "changed"
+    STATUS = "status"
+    ALERT = "alert"
 
 
 class StoreError(Problem):
@@ -107,11 +121,20 @@ class Store:
         found = self.run(f"SELECT {rows.columns(kind)} FROM {_TABLES[kind]} WHERE {where}", *values)
         return [rows.load(kind, row) for row in found]
 
-    def save(self, changes: Iterable[Change], now: datetime) -> None:
+    def save(self, changes: Sequence[Change], now: datetime) -> None:
         """Call within a transaction."""
         with self._explained():
             for change in changes:
                 self._db.execute(*_statement(change, now))
+        for topic, key in dict.fromkeys(filter(None, map(_news, changes))):
+            first = topic is News.CHANGED and not self.run(
+                "SELECT 1 FROM news WHERE topic = ? AND key = ?", News.ENROLLED, key
+            )
+            self.note(News.ENROLLED if first else topic, key)
+
+    def note(self, topic: News, key: str | int) -> None:
+        """Each subject is listed once, under the number of its latest change."""
+        self.run("REPLACE INTO news VALUES (NULL, ?, ?)", topic, key)
 
     def terminals(self) -> list[tuple[Terminal, Pulse]]:
         terminals = self.select(Terminal, "1 ORDER BY client_id")  # First: pulses are never the fewer.
@@ -126,6 +149,7 @@ class Store:
         )
         for file in files:
             self.run("INSERT INTO files VALUES (?, ?, ?)", serial, file.name, file.content)
+        self.note(News.ALERT, serial)
         return replace(entry, serial=serial)
 
     def files(self, serial: int) -> tuple[File, ...]:
@@ -133,33 +157,23 @@ class Store:
         found = self.run("SELECT name, content FROM files WHERE serial = ? ORDER BY rowid", serial)
         return tuple(File(*row) for row in found)
 
-    def alarms(self, where: str, *values: object) -> list[Alarm]:
-        found = self.run(
-            f"SELECT number, cause, subject, serial, en, zh, raised, cleared FROM alarms WHERE {where}",
-            *values,
-        )
-        return [
-            Alarm(
-                number,
-                rows.decode(Concern, concern),
-                Wording(en, zh),
-                datetime.fromisoformat(raised),
-                cleared and datetime.fromisoformat(cleared),
-            )
-            for number, *concern, en, zh, raised, cleared in found
-        ]
+    def newest(self, table: str) -> int:
+        return int(self.run(f"SELECT ifnull(max(number), 0) FROM {table}")[0][0])
 
-    def records(self, kind: str) -> dict[str, Any]:
-        """The GB/T 47321 records of one kind, or the marks of what was reported upward, by key."""
-        found = self.run("SELECT key, record FROM records WHERE kind = ?", kind)
+    def records(self, kind: str, key: str | None = None) -> dict[str, Any]:
+        """JSON values by key: GB/T 47321 records, and what the workers have to remember."""
+        found = self.run("SELECT key, record FROM records WHERE kind = ? AND key = ifnull(?, key)", kind, key)
         return {key: json.loads(record) for key, record in found}
 
-    def put_record(self, kind: str, key: str, record: object) -> None:
-        """None removes it."""
-        if record is None:
-            self.run("DELETE FROM records WHERE kind = ? AND key = ?", kind, key)
-        else:
-            self.run("REPLACE INTO records VALUES (?, ?, ?)", kind, key, json.dumps(record))
+    def put_record(self, kind: str, key: str, record: object, dated: datetime | None = None) -> None:
+        """One that is `dated` is pruned in time, as history."""
+        self.run(
+            "REPLACE INTO records VALUES (?, ?, ?, ?)",
+            kind,
+            key,
+            json.dumps(record),
+            dated and rows.stamp(dated),
+        )
 
     def prune(self, now: datetime, keep_days: int, lapsed: datetime) -> None:
         """Drop what is older than `keep_days`, and clear the alarms of alerts that ended before `lapsed`."""
@@ -174,9 +188,17 @@ class Store:
                 rows.stamp(lapsed),
                 Stage.HELD,
             )
+            self.run(f"DELETE FROM news WHERE topic = 'alert' AND key IN ({old})", quakes_before, before)
             for table in ("alarms", "files", "deliveries", "entries"):
                 self.run(f"DELETE FROM {table} WHERE serial IN ({old})", quakes_before, before)
             self.run("DELETE FROM alarms WHERE cleared < ? AND serial = 0", before)
+            self.run("DELETE FROM records WHERE dated < ?", before)
+            self.run(
+                "UPDATE alarms SET cleared = ?, told = 0 WHERE cleared IS NULL AND cause = ? AND raised < ?",
+                rows.stamp(now),
+                Cause.RETURNED,
+                rows.stamp(lapsed),
+            )
             self.run("DELETE FROM requests WHERE issued < ?", before)
 
     def _prepare(self) -> None:
@@ -208,13 +230,28 @@ class Store:
             ) from error
 
 
+def _news(change: Change) -> tuple[News, str | int] | None:
+    match change:
+        case Terminal():
+            return News.CHANGED, change.client.client_id
+        case Pulse(status=status, silent=silent) if status is not None or silent:
+            return News.STATUS, change.client_id
+        case Delivery(outcome=Outcome.WAITING, answered=None):
+            return None
+        case Entry() | Delivery():
+            return News.ALERT, change.serial
+    return None
+
+
 def _statement(change: Change, now: datetime) -> tuple[str, list[Any]]:
     match change:
+        case Beat(pulse):
+            return _statement(pulse, now)
         case Raise(concern, message):
             return (
-                "INSERT OR IGNORE INTO alarms (cause, subject, serial, en, zh, raised)"
-                " VALUES (?, ?, ?, ?, ?, ?)",
-                [*concern, *message, rows.stamp(now)],
+                "INSERT OR IGNORE INTO alarms (cause, subject, serial, message, raised)"
+                " VALUES (?, ?, ?, ?, ?)",
+                [*concern, json.dumps(message._asdict(), ensure_ascii=False), rows.stamp(now)],
             )
         case Clear(concern):
             return (

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
+from agent.alerts.model import Finding
 from agent.platform.model import Entry, Outcome, Stage, worded
 from agent.platform.status import AlertView, Detail, State, Status
 
@@ -21,7 +22,11 @@ def verdict(entry: Entry, running: bool, in_full: bool = False) -> str:
     lines = [f"{entry.identifier}: {entry.verdict}; {fates[entry.stage]}", f"  {entry.headline}"]
     if in_full:
         lines.append(f"  {entry.description}")
-    return _text([*lines, *_findings(entry)])
+    return _text([*lines, *_findings(entry.findings)])
+
+
+def record(name: str, stored: bool, findings: Iterable[Finding]) -> str:
+    return _text([f"{name}: {'stored' if stored else 'refused'}", *_findings(findings)])
 
 
 def overview(status: Status) -> str:
@@ -62,7 +67,7 @@ def detail(detail: Detail) -> str:
     reviewed = [f"  reviewed by {entry.reviewer} at {_time(entry.reviewed)} {entry.remark}"] * bool(
         entry.reviewed
     )
-    return _text(["  ".join(_alert(detail.alert)), *_findings(entry), *reviewed, *_rows(results)])
+    return _text(["  ".join(_alert(detail.alert)), *_findings(entry.findings), *reviewed, *_rows(results)])
 
 
 def _alert(view: AlertView) -> tuple[str, ...]:
@@ -72,8 +77,8 @@ def _alert(view: AlertView) -> tuple[str, ...]:
     return _time(entry.received), entry.identifier or "-", entry.verdict, fate, entry.headline
 
 
-def _findings(entry: Entry) -> list[str]:
-    return [f"  {finding.rule}: {finding.message}" for finding in entry.findings]
+def _findings(findings: Iterable[Finding]) -> list[str]:
+    return [f"  {finding.rule}: {finding.message}" for finding in findings]
 
 
 def _section(title: str, rows: Sequence[Sequence[str]]) -> list[str]:

@@ -1,13 +1,26 @@
 """Alerts and their attachments as files on a disk."""
 
 import contextlib
+import math
+import os
+import re
+import stat
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from agent.alerts import reader
-from agent.alerts.model import MAX_FILE_BYTES, Unreadable
+from agent.alerts.model import MAX_FILE_BYTES, Alert, Unreadable
 from agent.platform import gate
-from agent.protocol import signature
+from agent.protocol import exchange, signature
 from agent.protocol.files import File
+
+ATTACHMENT_SECONDS = 2.0  # The longest that a warning waits for its attachments.
+ABANDONED_SECONDS = 60.0  # A file that has been unreadable and unchanged for so long will stay so.
+
+_TEMPORARY = re.compile(r"\A[.~]|(?:\.tmp|\.temp|\.part|\.filepart|\.partial|~)\Z", re.IGNORECASE)
 
 
 def read(path: Path) -> File:
@@ -23,3 +36,96 @@ def beside(path: Path, file: File) -> list[File]:
         paths = [path.with_name(resource.name) for item in items for resource in gate.separate(item)]
         return [read(each) for each in paths if each.is_file()]
     return []
+
+
+def write(path: Path, content: bytes) -> None:
+    """Whole or not at all, even through a power cut."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(".partial")
+    with partial.open("wb") as stream:
+        stream.write(content)
+        stream.flush()
+        os.fsync(stream.fileno())
+    partial.replace(path)
+
+
+def sweep(folder: Path, age_seconds: float) -> None:
+    """Delete the files in `folder` that nobody has come for."""
+    for path in folder.glob("*"):
+        with contextlib.suppress(FileNotFoundError):
+            if path.is_file() and time.time() - path.stat().st_ctime > age_seconds:
+                path.unlink()
+
+
+class Bundle(NamedTuple):
+    path: Path
+    file: File
+    attachments: tuple[File, ...] = ()
+    identifier: str = ""  # Empty for a file that is no alert.
+
+    @property
+    def paths(self) -> list[Path]:
+        return [self.path, *(self.path.with_name(attachment.name) for attachment in self.attachments)]
+
+
+@dataclass(slots=True)
+class _Sighting:
+    mark: tuple[int, int, int]
+    since: float
+    examine_at: float  # When there is next any point in reading it.
+
+
+class Pickup:
+    """Finds the files in a folder that are complete, and offers each once.
+
+    No writer is trusted to rename. A file must have stopped changing, and an alert is complete when it can be
+    read, since a truncated one never can; an attachment is complete when it has its size and digest.
+    """
+
+    def __init__(self, folder: Path, settle_seconds: float) -> None:
+        self._folder = folder
+        self._settle_seconds = settle_seconds
+        self._seen: dict[Path, _Sighting] = {}
+
+    def scan(self, now: float) -> Iterator[Bundle]:
+        self._look(now)
+        for path, sighting in sorted(self._seen.items(), key=lambda pair: pair[1].mark):
+            if now < sighting.examine_at:
+                continue
+            try:
+                bundle = self._examine(path, sighting, now)
+            except FileNotFoundError:  # It has gone with an alert before it.
+                continue
+            if bundle:
+                yield bundle
+                sighting.examine_at = math.inf
+
+    def _look(self, now: float) -> None:
+        before, self._seen = self._seen, {}
+        for path in self._folder.iterdir():
+            with contextlib.suppress(FileNotFoundError):
+                facts = path.lstat()
+                if stat.S_ISREG(facts.st_mode) and not _TEMPORARY.search(path.name):
+                    mark, known = (facts.st_mtime_ns, facts.st_size, facts.st_ino), before.get(path)
+                    fresh = _Sighting(mark, now, now + self._settle_seconds)
+                    self._seen[path] = known if known and known.mark == mark else fresh
+
+    def _examine(self, path: Path, sighting: _Sighting, now: float) -> Bundle | None:
+        file = File(path.name, b"")
+        try:
+            file = read(path)
+            if exchange.recognise(file):
+                exchange.validate(file)
+                return Bundle(path, file)
+            items = reader.read(signature.strip(file).content)
+        except (Unreadable, PermissionError):  # Half-written, an attachment, or rubbish: time will tell.
+            sighting.examine_at = sighting.since + ABANDONED_SECONDS
+            return Bundle(path, file) if now >= sighting.examine_at else None
+        offered = beside(path, file)
+        enclosures = [gate.enclose(item, offered) for item in items]
+        if any(missing for _, missing in enclosures) and now < sighting.since + ATTACHMENT_SECONDS:
+            return None
+        whole = tuple(dict.fromkeys(attachment for files, _ in enclosures for attachment in files))
+        return Bundle(
+            path, file, whole, items[0].identifier if isinstance(items[0], Alert) else items[0].event_id
+        )

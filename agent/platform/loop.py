@@ -1,0 +1,297 @@
+"""The platform's loop. It owns the state machines; every other thread only hands it events.
+
+Each turn takes a batch of events, commits what they changed, acknowledges their messages, and only then
+sends. So a kill loses nothing that was acknowledged, and no terminal holds a dataId that is not stored.
+"""
+
+import contextlib
+import logging
+import queue
+import re
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta
+from functools import partial
+
+from agent.config.mqtt import MqttSettings
+from agent.health import Condition
+from agent.links.beidou.command import CommandTerminal
+from agent.links.connection import Connection
+from agent.platform import courier, gate, policy, roster, rows
+from agent.platform.audience import Audience, aim
+from agent.platform.courier import Broadcast, Courier, Try
+from agent.platform.model import (
+    Alarm,
+    Beat,
+    Delivery,
+    Entry,
+    Moment,
+    Parcel,
+    Pulse,
+    Raise,
+    Request,
+    Stage,
+    Via,
+    link_alarm,
+)
+from agent.platform.mqtt import Downlink
+from agent.platform.roster import Joined, Roster, Say
+from agent.platform.satellite import Satellite
+from agent.platform.sender import Traffic
+from agent.platform.settings import PlatformSettings
+from agent.platform.store import Change, Store, StoreError
+from agent.protocol import topics
+from agent.protocol.confirms import Enrolment, Probe
+from agent.protocol.files import File
+from agent.protocol.orders import Order
+from agent.protocol.reports import Filing, Report
+from drivers.base import Problem, Wording
+
+log = logging.getLogger(__name__)
+
+BATCH = 500
+SAVE_BEATS_SECONDS = 5.0
+TIDY_SECONDS = 3600.0
+LATE_RECEIPTS = timedelta(days=1)  # How long after an alert's end its receipts still count.
+CLIENT_ID = re.compile(r"[0-9A-Za-z]{12,32}")  # 24 by GB/T 34283 A.2.1, whose own examples have 23 and 25.
+BY_SATELLITE = "已经北斗发出，该链路不回传结果\nsent by satellite, which brings no result back"
+
+Callback = Callable[[], None]
+
+
+class Loop:
+    """Other threads may call `wake` and `stop`, and wait on `connected`."""
+
+    def __init__(
+        self,
+        settings: PlatformSettings,
+        broker: MqttSettings,
+        store: Store,
+        now: Callable[[], datetime],
+        observer: Callable[[Traffic], None],
+    ) -> None:
+        self.connected = threading.Event()
+        self._settings = settings
+        self._store = store
+        self._now = now
+        self._observer = observer
+        self._events: queue.SimpleQueue[Callback] = queue.SimpleQueue()
+        post = self._events.put
+        self._mqtt = Downlink(settings, broker, self._message, self._mqtt_changed, post, now, observer)
+        self._satellite = settings.beidou and Satellite(
+            settings, settings.beidou, partial(self._receive, Via.BEIDOU), self._radio_changed, post, now
+        )
+        self._roster = Roster(settings, store.terminals())
+        cards = settings.beidou.cards if settings.beidou else ()
+        self._courier = Courier(self._roster, settings.retry_seconds, self._aim, cards)
+        self._changes: list[Change] = []
+        self._acks: list[Callback] = []  # What must wait for the next commit.
+        self._beats: dict[str, Beat] = {}
+        self._orders: dict[str, Request] = {}  # Awaiting an answer, by ClientID.
+        self._troubles: dict[str, Wording | None] = {}  # Of each link, as last stored.
+        self._logged, self._obeyed = (store.newest(table) for table in ("alarms", "requests"))
+        self._beats_due = self._tidy_due = 0.0
+        self._fault = Condition("store")
+        self._stopping = False
+        for parcel in self._parcels("max(expires, released) >= ?", rows.stamp(now() - LATE_RECEIPTS)):
+            self._do(self._courier.restore(parcel, store.select(Delivery, "serial = ?", parcel.entry.serial)))
+
+    def wake(self) -> None:
+        self._events.put(self._collect)
+
+    def stop(self) -> None:
+        self._stopping = True
+        self._events.put(lambda: None)
+
+    def run(self) -> None:
+        links: list[Connection | CommandTerminal] = [self._mqtt.connection]
+        if self._satellite:
+            links.append(self._satellite.radio)
+        for link in links:
+            link.start()
+        self.wake()
+        while not self._stopping:
+            now = time.monotonic()
+            due = now if self._mqtt.sender.ready else min(self._roster.due, self._courier.due, now + 1)
+            with contextlib.suppress(queue.Empty):
+                self._guarded(self._events.get(timeout=max(0, due - now)))
+                for _ in range(BATCH):
+                    self._guarded(self._events.get_nowait())
+            for link in links:
+                self._mind(link.fault)
+            for step in (self._tick, self._commit, self._pump):
+                self._guarded(step)
+        self._beats_due = 0
+        self._guarded(self._commit)
+        for link in links:
+            link.close()
+
+    # The steps of a turn.
+
+    def _guarded(self, step: Callback) -> None:
+        """A fault met in one file must not end the service for a whole county."""
+        try:
+            step()
+        except StoreError as error:
+            self._fault.set(error.wording)
+        except Exception as error:
+            log.error("internal error: %r", error, exc_info=log.isEnabledFor(logging.DEBUG))
+
+    def _mind(self, link: Condition) -> None:
+        if link.name not in self._troubles or self._troubles[link.name] != link.trouble:
+            self._troubles[link.name] = link.trouble
+            self._changes.append(link_alarm(link))
+
+    def _tick(self) -> None:
+        now = self._moment()
+        self._do(self._roster.tick(now))
+        self._do(self._courier.tick(now))
+        if now.steady >= self._tidy_due:
+            self._tidy_due = now.steady + TIDY_SECONDS
+            self._courier.forget(now.wall - LATE_RECEIPTS)
+            self._store.prune(now.wall, self._settings.keep_days, now.wall - LATE_RECEIPTS)
+
+    def _commit(self) -> None:
+        if self._beats and time.monotonic() >= self._beats_due:
+            self._beats_due = time.monotonic() + SAVE_BEATS_SECONDS
+            self._changes += self._beats.values()
+            self._beats.clear()
+        if self._changes:
+            with self._store.transaction():
+                self._store.save(self._changes, self._now())
+            changes, self._changes = self._changes, []
+            if self._fault.trouble:
+                self._fault.set(None)
+                self.wake()  # For whatever could not be collected meanwhile.
+            if any(isinstance(change, Raise) for change in changes):
+                self._announce()
+        for ack in self._acks:
+            ack()
+        self._acks.clear()
+
+    def _pump(self) -> None:
+        self._mqtt.sender.pump(time.monotonic())
+        if self._satellite:
+            self._satellite.pump(self._courier.wanted, self._left)
+
+    def _announce(self) -> None:
+        for alarm in self._store.select(Alarm, "number > ?", self._logged):
+            log.warning("alarm: %s", alarm.message)
+            self._logged = alarm.number
+
+    def _do(self, actions: Iterable[roster.Action | courier.Action]) -> None:
+        for action in actions:
+            match action:
+                case Beat(pulse):
+                    self._beats[pulse.client_id] = action
+                case Say(client_id, Probe()):
+                    self._mqtt.say(action, partial(self._roster.probe_left, client_id))
+                case Say(client_id, Enrolment() as answer, Via.BEIDOU) if self._satellite:
+                    self._acks.append(partial(self._satellite.enrol, client_id, answer))
+                case Say():
+                    self._mqtt.say(action)
+                case Try(via=Via.MQTT):
+                    self._mqtt.attempt(
+                        action, partial(self._courier.wanted, action), partial(self._left, action)
+                    )
+                case Try() if self._satellite:
+                    self._satellite.attempt(action)
+                case Try():  # The command terminal has been configured away: let the tries run out.
+                    self._left(action)
+                case Broadcast():
+                    self._mqtt.broadcast(action)
+                case Joined(client_id):
+                    self._do(self._courier.joined(client_id, self._moment()))
+                case _:
+                    if isinstance(action, Pulse):
+                        self._beats.pop(action.client_id, None)
+                    self._changes.append(action)
+
+    # Events.
+
+    def _left(self, sent: Try) -> None:
+        self._courier.left(sent, self._moment())
+
+    def _mqtt_changed(self, up: bool) -> None:
+        now = self._moment()
+        self._mqtt.sender.link(up)
+        self._roster.link(Via.MQTT, up, now)
+        self._do(self._courier.resume(now) if up else self._courier.pause())
+        (self.connected.set if up else self.connected.clear)()
+
+    def _radio_changed(self, up: bool) -> None:
+        self._roster.link(Via.BEIDOU, up, self._moment())
+
+    def _message(self, topic: str, payload: bytes, ack: Callback) -> None:
+        self._acks.append(ack)
+        route = topics.route(topic)
+        if route and route.way is topics.Way.UP and CLIENT_ID.fullmatch(route.address):
+            self._receive(Via.MQTT, route.address, File(route.name, payload))
+        else:
+            log.warning("ignored a message on %r", topic[:200])
+
+    def _receive(self, via: Via, sender: str, file: File) -> None:
+        self._observer(Traffic(topics.Way.UP, sender, file))
+        try:
+            if file.name.lower().startswith("resource"):
+                self._do(self._roster.filed(sender, Filing.read(file.content), via, self._moment()))
+            elif self._roster.serves(sender):  # Any other is another process's, or will soon file again.
+                self._report(via, sender, Report.read(file.content))
+        except Problem as problem:
+            log.warning("ignored %r from %s: %s", file.name[:200], sender, problem)
+
+    def _report(self, via: Via, sender: str, report: Report) -> None:
+        now = self._moment()
+        routine = self._roster.is_asked(sender) and report.note == self._roster.pulses[sender].note
+        signs = list(self._roster.reported(sender, report, via, now))
+        self._do(self._courier.receipt(sender, report, via, now))  # First, or it would be caught up on this.
+        self._do(signs)
+        if report.counts is None and report.note and not routine:
+            self._answered(sender, report.note)
+
+    def _answered(self, client_id: str, note: str) -> None:
+        if request := self._orders.pop(client_id, None):
+            self._changes.append(replace(request, answer=note))
+
+    def _collect(self) -> None:
+        """Take up what the operator's commands have left in the store."""
+        self._commit()
+        for parcel in self._parcels("stage = ?", Stage.APPROVED):
+            log.info("sending %r", parcel.entry.identifier)
+            for action in self._courier.release(parcel, self._moment()):
+                self._do([action])
+                if isinstance(action, Broadcast):  # It is stored already, and waits for no list of terminals.
+                    self._mqtt.sender.pump(time.monotonic())
+        for request in self._store.select(Request, "number > ?", self._obeyed):
+            self._obeyed = request.number or 0
+            self._obey(request)
+        self._announce()
+
+    def _obey(self, request: Request) -> None:
+        client_id = request.client_id
+        log.info("%s: %s", client_id, request.action or "retired by the operator")
+        self._orders[client_id] = request
+        if request.action is None:
+            self._do(self._roster.retire(client_id, self._moment()))
+            self._answered(client_id, "")
+            return
+        order = Order(client_id, request.issued, request.action, request.volume)
+        if self._satellite and self._roster.terminals[client_id].via is Via.BEIDOU:
+            self._satellite.order(order, partial(self._answered, client_id, BY_SATELLITE))
+        else:
+            self._mqtt.order(order)
+
+    def _moment(self) -> Moment:
+        return Moment(self._now(), time.monotonic())
+
+    def _aim(self, parcel: Parcel) -> Audience:
+        chosen = policy.chosen(
+            parcel.item, self._store, self._settings.exchange, self._roster.terminals.values()
+        )
+        return aim(parcel.item, self._settings.area_code, chosen)
+
+    def _parcels(self, where: str, *values: object) -> Iterator[Parcel]:
+        for entry in self._store.select(Entry, f"{where} ORDER BY quake IS NULL, serial", *values):
+            yield gate.unpack(entry, self._store.files(entry.serial))
