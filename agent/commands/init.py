@@ -6,20 +6,18 @@ import os
 import sys
 from pathlib import Path
 
+from agent.commands._terminal import INSTALLED, LOCAL
+from agent.system import credentials
 from agent.system.devices import SERIAL_PORTS, SOUND_CARDS, Kind
-from agent.system.questions import QUESTIONS, Question, Values, configuration
-from agent.system.template import Value
+from agent.system.files import store
+from agent.system.questions import CREDENTIALS, QUESTIONS, Question, configuration
+from agent.system.template import Value, Values
 from agent.system.vet import vet
 from drivers.base import Problem
 
-INSTALLED = Path("/etc/dalaba/dalaba.toml")
-
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.epilog = (
-        "Given every required value, it asks nothing. Certificates and keys are named from the "
-        "configuration's folder."
-    )
+    parser.epilog = "Given every required value, it asks nothing."
     parser.add_argument(
         "--config",
         type=Path,
@@ -28,7 +26,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--force", action="store_true", help="replace the file if it exists")
     for question in QUESTIONS:
-        need = "required" if question.example else "optional"
+        need = "required" if question.example and question.applies({}) else "optional"
         parser.add_argument(
             question.flag, dest=question.key, metavar="VALUE", help=f"{question.help} ({need})"
         )
@@ -54,7 +52,9 @@ def run(args: argparse.Namespace) -> int:
         raise Problem(f"give {', '.join(missing)}, or run it at a terminal", f"缺少 {'、'.join(missing)}")
 
     text, config = configuration(values, path.parent)
-    _write(path, text)
+    if source := values.get(CREDENTIALS):
+        credentials.copy(Path(str(source)), path.parent, args.force)
+    store(path, text.encode(), 0o644)
     print(f"已写入 {path}")
     try:
         vet(config)
@@ -66,9 +66,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _default_path() -> Path:
-    return Path(
-        os.environ.get("DALABA_CONFIG") or (INSTALLED if INSTALLED.parent.is_dir() else INSTALLED.name)
-    )
+    return Path(os.environ.get("DALABA_CONFIG") or (INSTALLED if INSTALLED.parent.is_dir() else LOCAL))
 
 
 def _check_writable(path: Path, force: bool) -> None:
@@ -82,16 +80,6 @@ def _check_writable(path: Path, force: bool) -> None:
         raise Problem(f"{path} is a folder; name a file", f"{path} 是文件夹，请写明文件名")
     if path.exists() and not force:
         raise Problem(f"{path} exists; add --force to replace it", f"{path} 已存在，如要覆盖请加 --force")
-
-
-def _write(path: Path, text: str) -> None:
-    part = path.with_name(f"{path.name}.part")
-    with part.open("w", encoding="utf-8") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file)
-    part.chmod(0o644)  # It holds no secret, and the service's user must read it.
-    part.replace(path)
 
 
 def _interview(given: Values, folder: Path) -> dict[str, Value]:

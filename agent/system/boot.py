@@ -19,6 +19,7 @@ from pathlib import Path
 
 from agent.config import load
 from agent.config.schema import ConfigError, read_text
+from agent.system.files import store
 from agent.system.vet import named_files, vet
 from drivers.base import Problem
 
@@ -53,7 +54,7 @@ class Importer:
             log.info("took %s", source)
             with _best_effort("keep a copy of the configuration"):
                 if not _holds(self.keep / KEPT, archive := _zipped(files)):
-                    _store(self.keep / KEPT, archive)
+                    store(self.keep / KEPT, archive)
         with _best_effort(f"update {NOTE}"):
             self._leave(note)
 
@@ -121,7 +122,7 @@ class Importer:
             data = codecs.BOM_UTF8 + note.replace("\n", "\r\n").encode()  # As every Notepad reads it.
             if not _holds(path, data):
                 with _writable(self.boot):
-                    _store(path, data)
+                    store(path, data)
         elif path.exists():
             with _writable(self.boot):
                 path.unlink()
@@ -152,20 +153,6 @@ def _zipped(files: Files) -> bytes:
 
 def _holds(path: Path, data: bytes) -> bool:
     return path.exists() and path.read_bytes() == data
-
-
-def _store(path: Path, data: bytes) -> None:
-    part = path.with_suffix(".part")
-    with part.open("wb") as file:
-        file.write(data)
-        file.flush()
-        os.fsync(file)
-    part.replace(path)
-    folder = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
 
 
 @contextlib.contextmanager

@@ -3,17 +3,18 @@
 import re
 import tomllib
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
 from agent.config import Config
 from agent.config.schema import ConfigError, build
+from agent.system import credentials
 from agent.system.devices import SERIAL_PORTS, SOUND_CARDS, Kind
-from agent.system.template import Value, render
+from agent.system.template import Value, Values, render
 from drivers.base import Problem
 
-Values = Mapping[str, Value]
+CREDENTIALS = "credentials"  # The one answer that is not a key: it names a folder, and stands for four.
 
 
 def _plain(answer: str) -> str:
@@ -33,10 +34,6 @@ def _position(answer: str) -> Value:
             "应写成 经度,纬度，如 125.18,44.43",
         )
     return {"lon": float(found[1]), "lat": float(found[2])}
-
-
-def _encrypted(values: Values) -> bool:
-    return str(values.get("mqtt.url")).lower().startswith("mqtts:")
 
 
 def _has_led(values: Values) -> bool:
@@ -61,10 +58,7 @@ QUESTIONS = (
     Question("--area-code", "terminal.area_code", "12 digits", "行政区划代码，12 位", "220122100201", _code),
     Question("--address", "terminal.address", "where it stands", "安装地址", "某县某镇某村", str.strip),
     Question("--url", "mqtt.url", "the platform's broker", "平台地址", "mqtts://192.0.2.10:8883"),
-    Question("--ca-file", "mqtt.ca_file", "the private CA", "根证书的文件名", applies=_encrypted),
-    Question("--cert-file", "mqtt.cert_file", "its certificate", "终端证书的文件名", applies=_encrypted),
-    Question("--key-file", "mqtt.key_file", "its private key", "终端私钥的文件名", applies=_encrypted),
-    Question("--platform-key", "trust.platform_keys", "the platform's public key", "平台签名公钥的文件名"),
+    Question("--credentials", CREDENTIALS, "the folder from `dalaba keys`", "凭据文件夹", read=str.strip),
     Question("--position", "terminal.position", "LON,LAT", "安装位置，写成 经度,纬度", read=_position),
     Question("--speaker", "speaker.device", "the sound card", "声卡", choices=SOUND_CARDS),
     Question("--gnss", "gnss.port", "the receiver's port", "定位模块的串口", choices=SERIAL_PORTS),
@@ -86,6 +80,8 @@ def configuration(values: Values, folder: Path) -> tuple[str, Config]:
     for question in QUESTIONS:
         if question.example and question.applies(filled):
             filled.setdefault(question.key, question.example)
+    if source := filled.pop(CREDENTIALS, None):
+        filled |= credentials.settings(Path(str(source)))
     text = render(filled)
     if re.search("[\ud800-\udfff]", text):  # How Python keeps the bytes that it could not decode.
         raise Problem(

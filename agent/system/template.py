@@ -5,13 +5,14 @@ import re
 from collections.abc import Mapping
 from importlib.resources import files
 
-Value = str | bool | Mapping[str, float]
+Value = str | bool | list[str] | Mapping[str, float]
+Values = Mapping[str, Value]
 
 _TABLE = re.compile(r"#?\[(\w+)\]")
 _SETTING = re.compile(r"#?(\w+) = .*")
 
 
-def render(values: Mapping[str, Value]) -> str:
+def render(values: Values) -> str:
     """`values` goes by names such as "mqtt.url". Giving one uncomments its line and its table."""
     tables = {name.partition(".")[0] for name in values}
     table, lines = "", []

@@ -11,6 +11,7 @@ from agent.cli import main
 from agent.config import Config, load
 from agent.config.schema import build
 from agent.system import devices
+from agent.system.vet import vet
 from tests.install.support import REQUIRED, configuration
 from tests.support import DALABA
 
@@ -67,7 +68,7 @@ def test_flags_alone_are_enough(path, capsys):
         "--led=cpower",
         "--led-port=tcp://127.0.0.1:5200",
     ]
-    assert init(path, *FLAGS, *more, f"--address={address}", "--platform-key=platform.pub") == 0
+    assert init(path, *FLAGS, *more, f"--address={address}") == 0
     config = load(path)
     assert config.terminal.client_id == "000122012201000000000001"
     assert (config.terminal.address, config.terminal.position) == (address, Position(lon=125.18, lat=44.43))
@@ -76,7 +77,6 @@ def test_flags_alone_are_enough(path, capsys):
     said = capsys.readouterr().out
     assert "串口" in said
     assert "声卡" in said
-    assert re.search("找不到 .*platform.pub", said)
 
 
 @pytest.mark.parametrize(
@@ -97,6 +97,25 @@ def test_a_bad_flag_gets_one_line_and_no_file(path, capsys, flags, cause):
     (line,) = capsys.readouterr().err.splitlines()
     assert cause in line
     assert not list(path.parent.iterdir())
+
+
+def test_credentials_are_copied_for_the_service_to_read(path, capsys):
+    keys, client_id = path.parent / "keys", "000122012201000000000001"
+    assert main(["keys", "init", str(keys), "--broker=127.0.0.1", f"--terminal={client_id}"]) == 0
+    source = keys / "terminals" / client_id / "credentials"
+    flags = [*FLAGS, "--url=mqtts://127.0.0.1", f"--credentials={source}"]
+    assert init(path, *flags) == 0
+    config = load(path)
+    vet(config)
+    assert config.trust.platform_keys == (path.parent / "credentials/signing-1.pub",)
+    assert config.mqtt.key_file.stat().st_mode & 0o777 == 0o640
+
+    path.unlink()
+    (source / "terminal.key").write_text("another")
+    assert init(path, *flags) == 2
+    assert "PRIVATE KEY" in config.mqtt.key_file.read_text()
+    assert init(path, *flags, "--force") == 0
+    assert "证书已损坏" in capsys.readouterr().out
 
 
 def test_plaintext_can_be_allowed(path):
@@ -123,10 +142,8 @@ def test_it_asks_and_asks_again_after_a_mistake(path):
         ("安装地址", "农安县某镇\x7f村"),
         ("平台地址", "mqtt://192.0.2.1"),
         ("未加密.*平台地址", "mqtts：//192.0.2.1"),
-        ("根证书", "ca.crt"),
-        ("终端证书", ""),
-        ("终端私钥", ""),
-        ("签名公钥", ""),
+        ("凭据文件夹", path.parent),
+        ("没有 ca.crt.*凭据文件夹", ""),
         ("安装位置", "125.18 44.43"),
         ("声卡", "99"),
         ("没有这个序号.*声卡", ""),
@@ -140,7 +157,7 @@ def test_it_asks_and_asks_again_after_a_mistake(path):
     assert "厂商编码" not in screen
     config = load(path)
     assert (config.terminal.device_id, config.terminal.address) == ("000000000007", "农安县某村")
-    assert (config.mqtt.url, config.mqtt.ca_file) == (("mqtts://192.0.2.1",), path.parent / "ca.crt")
+    assert config.mqtt.url == ("mqtts://192.0.2.1",)
     assert (config.speaker.device, config.led.port, config.trust) == ("default", "/dev/ttyUSB0", None)
 
 
