@@ -1,5 +1,6 @@
 """The `[gnss]`, `[beidou]` and `[gateway]` tables."""
 
+import hashlib
 import re
 from dataclasses import dataclass
 from pathlib import Path
@@ -34,6 +35,12 @@ class RadioSettings:
             raise ConfigError("key_file", "is empty; name the key's file", "不能为空，请填写密钥文件")
 
     def keys(self) -> list[bytes]:
+        if "sm3" not in hashlib.algorithms_available:
+            raise ConfigError(
+                "beidou",
+                "needs SM3; use a Python whose OpenSSL has it",
+                "需要 SM3 算法，请换用支持它的 OpenSSL",
+            )
         return [_key(path) for path in self.key_file]
 
 

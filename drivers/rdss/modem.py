@@ -19,6 +19,7 @@ CHECK_SECONDS = 30.0
 ANSWER_SECONDS = 2.0  # Also the pause between two checks, while something is wrong.
 FEEDBACK_SECONDS = 10.0
 QUIET_SECONDS = 0.5
+FADE_SECONDS = 10.0  # A shorter loss of all beams does not take the link down.
 PATIENCE = 3  # Unanswered checks, or failed sends, in a row before it is called trouble.
 
 
@@ -34,7 +35,7 @@ class Modem:
         self._clock = clock
         self._port = _WakeablePort(address, baud)
         self._codec = CODECS[dialect]()
-        self._check_at = self._send_at = -math.inf
+        self._check_at = self._send_at = self._beam_at = -math.inf
         self._feedback_by = self._quiet_at = math.inf
         self._unanswered = 0
         self._refusals: list[Refusal] = []
@@ -112,7 +113,10 @@ class Modem:
                     self._unanswered = 0
                 self._write(self._codec.ask_signal(event.number))
             case Signal():
-                self.signal = event
+                if event is not Signal.NONE:
+                    self._beam_at = now
+                if event is not Signal.NONE or now - self._beam_at > FADE_SECONDS:
+                    self.signal = event
                 if self.card and self._unanswered:
                     self._unanswered = 0
                     self._check_at = now + (CHECK_SECONDS if self.up else ANSWER_SECONDS)

@@ -260,3 +260,20 @@ def test_a_bad_key_is_named_but_not_quoted(sky, text):
     with pytest.raises(ConfigError, match=r"beidou\.key: is not a key") as caught:
         link_for(sky, Ear())
     assert not text or text not in str(caught.value)
+
+
+@pytest.mark.parametrize("sky", ["bd3"], indirect=True)
+def test_a_large_card_gives_the_wording_with_the_warning(sky):
+    sky.device(VILLAGE)
+    command, (_, ear) = sky.command(level=3), village(sky)
+    command.warn(VILLAGE, current())
+    assert wait_for(lambda: ear.items)[0].infos[0].description == BODY
+    assert len(sky.satellite.log) == 1
+
+
+def test_a_card_with_no_broadcast_address_says_so_and_goes_on(sky, caplog):
+    command = sky.command(broadcast=0)
+    command.warn(BROADCAST, QUAKE)
+    command.probe(VILLAGE)
+    assert [sent.recipient for sent in wait_for(lambda: sky.satellite.log)] == [VILLAGE]
+    assert "no broadcast address" in caplog.text

@@ -10,7 +10,7 @@ from functools import partial
 
 from agent.alerts.model import Alert, QuakeReport
 from agent.config import Config
-from agent.health import Check
+from agent.health import Check, Condition
 from agent.links.base import Listener
 from agent.links.beidou.backlog import urgency
 from agent.links.beidou.link import BeidouLink, as_file
@@ -29,6 +29,18 @@ from drivers.gnss import Fix
 log = logging.getLogger(__name__)
 
 Job = Callable[[], Iterable[Action]]
+
+
+class _Passed(Condition):
+    """The local broker's trouble, which the radio's thread is woken to report as the link's own."""
+
+    def __init__(self, wake: Callable[[], None]) -> None:
+        super().__init__("gateway")
+        self._wake = wake
+
+    def set(self, trouble: Wording | None) -> None:
+        self.trouble = trouble
+        self._wake()
 
 
 class GatewayLink(BeidouLink):
@@ -58,7 +70,7 @@ class GatewayLink(BeidouLink):
             self._on_message,
             self._on_change,
         )
-        self._broker.fault.name = "gateway"
+        self._broker.fault = _Passed(self._modem.wake)
 
     def start(self) -> None:
         self._worker.start()
@@ -124,7 +136,6 @@ class GatewayLink(BeidouLink):
         ack()
 
     def _on_change(self) -> None:
-        self._modem.wake()
         if self._broker.up:
             self._jobs.put(lambda: self._relay.reconnected(time.monotonic()))
 

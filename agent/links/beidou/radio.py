@@ -163,8 +163,12 @@ class Radio(ABC):
             self._stamp = self._stamp + 1 if 0 <= self._stamp - now < frame.FRESH_SECONDS else now
             content = b"".join(entry.data for entry in entries)
             self._sending = entries
-            recipient = entries[0].recipient or card.broadcast
-            self._modem.send(recipient, frame.seal(self._keys[0], card.number, self._stamp, content))
+            if recipient := entries[0].recipient or card.broadcast:
+                self._modem.send(recipient, frame.seal(self._keys[0], card.number, self._stamp, content))
+            else:
+                log.error("beidou: card %d has no broadcast address; ask its operator for one", card.number)
+                self._backlog.finish(entries)
+                self._modem.wake()
 
     def _handle(self, event: Event) -> None:
         match event:
@@ -201,7 +205,8 @@ class Radio(ABC):
                 taken.append(record)
         except ValueError as error:
             log.error("beidou: cannot read all of a frame from card %d (%s); upgrade this end", card, error)
-        for record in taken:
+        # Parts first: where a message holds a warning with all its wording, the first play has it too.
+        for record in sorted(taken, key=lambda record: not isinstance(record, Part)):
             self._received(card, record)
         # Only now, so that no siren waits for the disk; and not for what would do no harm if replayed.
         if not all(isinstance(record, Part | Poll) for record in taken):

@@ -8,6 +8,7 @@ from itertools import product
 from agent.alerts import events, languages
 from agent.alerts.area import Place, covers
 from agent.alerts.model import Alert, Info, MsgType, QuakeReport, Severity
+from agent.alerts.prose import has_chinese
 from agent.protocol.compact import records, widen
 from agent.protocol.compact.bits import CHARSET
 from agent.protocol.compact.records import METHODS, Brief, Part, Quake, fits, shortenings
@@ -94,7 +95,8 @@ def _brief(alert: Alert, infos: Sequence[Info], place: Place | None) -> Brief:
         sender="",
     )
     brief = next(filter(fits, _concessions(whole, place)))
-    signed = brief._replace(sender=alert.sender)
+    # It will be spoken, and in OASIS CAP `sender` is an address.
+    signed = brief._replace(sender=next(filter(has_chinese, (alert.sender, first.sender_name)), ""))
     return signed if fits(signed) else brief
 
 
@@ -131,14 +133,17 @@ def _least(brief: Brief, identifiers: tuple[str, ...]) -> Brief:
 
 def _parts(brief: Brief, alert: Alert, infos: Sequence[Info]) -> list[Part]:
     """One wording serves every output. If it is too long to send whole, none is: a cut one could mislead."""
-    messages = {method.name: method.message for method in alert.methods}
-    spoken = messages.get("SPEAKER", "")
+    first = infos[0]
+    language = "" if languages.is_mainland(first.language) else first.language
+    spoken = next((method.message for method in alert.methods if method.name == "SPEAKER"), "")
     description = "\n".join(dict.fromkeys(info.description for info in infos))
     instruction = "\n".join(dict.fromkeys(info.instruction for info in infos))
-    for body in [(spoken, "")] if spoken else [(description, instruction), (description, "")]:
-        texts = [text.replace(SEPARATOR, " ").strip() for text in (alert.sender, infos[0].headline, *body)]
+    for body in [("", "", spoken)] if spoken else [(description, instruction, ""), (description, "", "")]:
+        texts = [
+            text.replace(SEPARATOR, " ").strip() for text in (language, alert.sender, first.headline, *body)
+        ]
         wording = SEPARATOR.join(texts).encode(CHARSET, "replace")
-        if any(texts[1:]) and len(wording) <= PIECE * MAX_PARTS:
+        if any(texts[2:]) and len(wording) <= PIECE * MAX_PARTS:
             pieces = [wording[start : start + PIECE] for start in range(0, len(wording), PIECE)]
             return [Part(check(brief, wording), n, len(pieces) - 1, piece) for n, piece in enumerate(pieces)]
     return []

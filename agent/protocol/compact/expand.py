@@ -82,8 +82,8 @@ class Assembler:
         """In full if its wording is here already."""
         if brief not in self._briefs:
             self._briefs.append(brief)
-        for sum_, wording in self._wordings.items():
-            if check(brief, wording) == sum_:
+        for claimed, wording in self._wordings.items():
+            if check(brief, wording) == claimed:
                 return _worded(brief, wording)
         return expand(brief)
 
@@ -105,12 +105,19 @@ class Assembler:
 
 
 def _worded(brief: Brief, wording: bytes) -> Alert:
-    alert = expand(brief)
-    sender, headline, description, instruction, *_ = (
-        wording.decode(CHARSET, "replace") + 3 * SEPARATOR
-    ).split(SEPARATOR)
-    info = replace(alert.infos[0], headline=headline, description=description, instruction=instruction)
-    return replace(alert, sender=sender or alert.sender, infos=(info,), abridged=False)
+    texts = (wording.decode(CHARSET, "replace") + 5 * SEPARATOR).split(SEPARATOR)
+    language, sender, headline, description, instruction, message = texts[:6]
+    alert = expand(brief._replace(sender=sender))
+    made = alert.infos[0]
+    info = replace(
+        made,
+        language=language or made.language,
+        headline=headline or made.headline,
+        description=description or made.description,
+        instruction=instruction,
+    )
+    methods = tuple(Method(name, message) for name in brief.methods)
+    return replace(alert, methods=methods, infos=(info,), abridged=False)
 
 
 def _spoken(moment: datetime) -> str:

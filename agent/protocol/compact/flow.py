@@ -2,7 +2,6 @@
 
 from datetime import datetime
 
-from agent.alerts.model import Unreadable
 from agent.protocol.compact.records import Enrol, Receipt, State, fits, shortenings
 from agent.protocol.files import File
 from agent.protocol.reports import Client, ClientReport, Counts, Filing, Report
@@ -11,15 +10,13 @@ VENDOR_LENGTH = 12
 
 
 def condense(file: File, room: int) -> Enrol | State | Receipt:
-    """A terminal's own `Resource_*`, `Status_*` or `Report_*` file, in no more than `room` bytes."""
+    """A terminal's own `Resource_*`, `Status_*` or `Report_*` file, in `room` bytes, of which 34 will do."""
     if file.name.startswith("Resource_"):
         filing = Filing.read(file.content)
         client = filing.clients[0]
         whole = Enrol(client.client_id, client.style, filing.flag, client.area_code, client.position, "")
-        for address in shortenings(client.address):
-            if fits(record := whole._replace(address=address), room):
-                return record
-        raise Unreadable("the filing does not fit a short message", "备案信息超出短报文长度")
+        forms = (whole._replace(address=address) for address in shortenings(client.address))
+        return next(form for form in forms if fits(form, room))
     report = Report.read(file.content)
     own = report.clients[0]
     if report.counts:
