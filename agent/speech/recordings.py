@@ -46,7 +46,7 @@ def _cut_short(content: bytes) -> bool:
 
 def _chunks(content: bytes) -> Iterator[bytes]:
     # miniaudio's C binding alone: its Python wrapper loads urllib, and numpy if it can, up to 19 MiB.
-    from _miniaudio import ffi, lib  # type: ignore[import-not-found, unused-ignore]
+    from _miniaudio import ffi, lib
 
     decoder = ffi.new("ma_decoder *")
     wanted = lib.ma_decoder_config_init(lib.ma_format_s16, 1, RATE)

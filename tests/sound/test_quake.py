@@ -56,6 +56,12 @@ def test_the_instruction_comes_whole_before_what_is_left_of_the_count(rig, after
     assert count(rig) == (numbers, pytest.approx([after] * len(numbers), abs=0.011))
 
 
+def test_an_instruction_lost_in_the_warm_up_is_said_again_before_the_count(rig):
+    rig.play(quake(Severity.YELLOW, 10), warm_up_seconds=1.9)
+    heard = [name for name, _, _ in parts(rig.card.sounds[0])]
+    assert heard[:3] == [Phrase.QUAKE_YELLOW, Phrase.QUAKE_YELLOW, Phrase.SIX]
+
+
 def test_a_wave_from_far_away_is_still_counted_after_the_minute(rig):
     rig.play(quake(Severity.YELLOW, 95))
     late = [name for name, _, end in parts(rig.card.sounds[0]) if end > 60]

@@ -38,7 +38,7 @@ def perform(player: Player, warm_up: float) -> Wording | None:
     remark = None
     end = start + LONGEST_SECONDS - CLOSING_SECONDS
     if bulletin.kind is Kind.QUAKE:
-        _Quake(player, end).run()
+        _Quake(player, end).run(start + warm_up)
     else:
         remark = _message(player, end)
     if bulletin.drill:
@@ -77,9 +77,13 @@ class _Quake:
         self.counted_at = -math.inf
         self.spoke = False
 
-    def run(self) -> None:
-        # What to do matters more than how long is left, so the first round is never cut for the count.
-        self._play(self._round(), whole=True)
+    def run(self, warm_at: float) -> None:
+        # What to do matters more than how long is left, so the count waits until it has been heard whole.
+        heard = False
+        while not heard:
+            *before, _ = sounds = self._round()
+            heard = self.player.clock() + sum(map(self.player.length, before)) >= warm_at
+            self._play(sounds, whole=True)
         reminded = False
         while True:
             number, free = self._next_number()
