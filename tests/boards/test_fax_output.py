@@ -90,7 +90,7 @@ def test_a_busy_number_that_frees_up_gets_its_fax(fax):
         ("+86 431 82220001", "043182220001 sent"),
         ("0086-139-0000-0000", "13900000000 sent"),
         ("01082220001", "01082220001 not allowed"),
-        ("16812345", "16812345 not allowed"),
+        ("11012345678", "11012345678 invalid"),
         ("+1 555 0100", "+1?555?0100 invalid"),
         ("139", "139 invalid"),
         ("043182220001;H0D110", "043182220001?H0D110 invalid"),
@@ -98,7 +98,7 @@ def test_a_busy_number_that_frees_up_gets_its_fax(fax):
     ],
 )
 def test_an_alerts_audience_is_validated_and_limited_to_the_prefixes(tmp_path, written, result):
-    fax = Fax(tmp_path, (ONE,), allowed_prefixes=("0431", "139"))
+    fax = Fax(tmp_path, (ONE,), allowed_prefixes=("0431", "1"))
     fax.follow(cue(fax_numbers=(written, ONE, written)))
     assert fax.last == (Stage.FINISHED, f"{ONE} sent, {result}")
     assert fax.dialled == [ONE] + ([result.split()[0]] if result.endswith("sent") else [])

@@ -11,6 +11,8 @@ from drivers.base import Wording
 from drivers.fax import Outcome
 
 MAX_AUDIENCE = 200  # One line takes about two hours over so many.
+# With an area code, local, mobile, or 400 and 800. Not abroad, and nothing that begins with 110, 119 or 120.
+SUBSCRIBER = re.compile(r"0[1-9]\d{8,10}|[2-8]\d{6,7}|1[3-9]\d{9}|[48]00\d{7}")
 
 RESULTS = {
     Outcome.SENT: Wording("sent", "已送达"),
@@ -92,7 +94,7 @@ def _recipients(audience: tuple[str, ...], settings: FaxSettings) -> tuple[list[
         number = plain_number(written)
         if number in numbers:
             continue
-        if not (number and 7 <= len(number) <= 12):  # Which rules out 110, 119 and 120.
+        if not (number and SUBSCRIBER.fullmatch(number)):
             refused[re.sub(r"[^\w+-]", "?", written[:20])] = INVALID
         elif number.startswith(settings.allowed_prefixes):
             numbers[number] = None

@@ -1,6 +1,7 @@
 """What a warning sheet says. A child process draws it, which keeps Pillow out of the daemon."""
 
 import json
+import os
 import subprocess
 import sys
 from dataclasses import asdict, dataclass
@@ -13,6 +14,7 @@ from agent.config.terminal import TerminalSettings
 from drivers.base import DeviceError
 
 MAX_CHARACTERS = 20_000  # About 30 pages, and a quarter of an hour on the line for each recipient.
+_ROOT = Path(__file__).parents[3]  # The child must find this very package, however it was installed.
 _GRADES = {Severity.RED: "Ⅰ级", Severity.ORANGE: "Ⅱ级", Severity.YELLOW: "Ⅲ级", Severity.BLUE: "Ⅳ级"}
 _CUT = "\n（正文过长，以下未能传真，请向发布单位索取全文。）"
 _ABRIDGED = "\n（本件为预警摘要，收到全文后将另行传真。）"
@@ -62,9 +64,11 @@ class Sheet:
 
     def draw(self, folder: Path) -> list[Path]:
         require_font(Path(self.font_file))
+        path = os.pathsep.join(filter(None, [str(_ROOT), os.environ.get("PYTHONPATH")]))
         child = subprocess.run(
             [sys.executable, "-P", "-m", "agent.outputs.fax.render", folder],
             input=json.dumps(asdict(self)).encode(),
+            env=os.environ | {"PYTHONPATH": path},
             capture_output=True,
             timeout=120,
             check=False,

@@ -41,11 +41,9 @@ class LedOutput(Output):
         self._heard_at = -math.inf
 
     def step(self) -> float:
-        if (cues := self.cues) is not self._followed:
-            self._followed = cues
-            self._rotation.follow(cues)
+        self._catch_up()
         try:
-            pause = self._present() if cues else self._rest()
+            pause = self._present() if self._followed else self._rest()
         except DeviceError as error:
             self._fail(error.wording)
             return RETRY_SECONDS
@@ -79,6 +77,11 @@ class LedOutput(Output):
             with contextlib.suppress(DeviceError):
                 self._board.clear()
         self._board.close()
+
+    def _catch_up(self) -> None:
+        if (cues := self.cues) is not self._followed:
+            self._followed = cues
+            self._rotation.follow(cues)
 
     def _present(self) -> float:
         layout = self._layout = self._layout or self._lay_out(self._board.measure())
@@ -123,6 +126,7 @@ class LedOutput(Output):
     def _fail(self, trouble: Wording) -> None:
         self.fault.set(trouble)
         self._layout, self._cleared = None, False
+        self._catch_up()  # What came while the card kept us waiting need not wait as long again.
         self._rotation.rewind()
         for entry in self._rotation.entries.values():
             self._mark(entry, Stage.FAILED, trouble)
