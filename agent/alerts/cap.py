@@ -31,17 +31,26 @@ _MSG_TYPES = {
 }
 _PUBLIC = {"": True, "public": True, "公开": True, "restricted": False, "private": False}
 _PUBLIC |= {"限制": False, "限制权限": False, "特定地址": False}
-_UNCLASSIFIED = {"": True, "none": True, "null": True, "无": True, "inner": False, "内部": False}
+_UNCLASSIFIED = {
+    "": True,
+    "none": True,
+    "无": True,
+    "公开": True,
+    "非密": True,
+    "inner": False,
+    "内部": False,
+}
 _METHODS = {"大喇叭": "SPEAKER", "电子显示屏": "LED", "显示屏": "LED", "传真": "FAX", "短信": "SMS"}
 _SENT_TIME = re.compile(r"\d{4}-\d\d-\d\d(?:T.*)?")
 
 
 def is_alert(node: Node) -> bool:
     """By its fields: one producer names the root after the status, and JSON has no root."""
-    has = node.fields.__contains__
     if node.name == "alert":
-        return has("identifier") or has("info")
-    return has("identifier") and (has("info") or (has("msgtype") and (has("sendtime") or has("sent"))))
+        return bool(node.all("identifier", "info"))
+    if node.name == "entry" or not node.all("identifier"):  # A feed's entry may quote an alert's fields.
+        return False
+    return bool(node.all("info") or (node.all("sendtime", "sent") and node.all("msgtype", "description")))
 
 
 def read(node: Node) -> Alert:
@@ -98,7 +107,7 @@ def _stand_in(reading: Reading, content: object) -> str:
 
 def _references(node: Node) -> tuple[str, ...]:
     """From bare identifiers, `sender,identifier,sent` (CAP 1.1 and 1.2) or `identifier/sender` (1.0)."""
-    words = _listed(node, "references")
+    words = [word for word in _listed(node, "references") if word.lower() not in ("none", "无", "-")]
     found = [before for before, word in pairwise(words) if _SENT_TIME.fullmatch(word)]
     return tuple(dict.fromkeys(found or (word.removesuffix(f"/{node.word('sender')}") for word in words)))
 
@@ -114,7 +123,7 @@ def _methods(node: Node) -> tuple[Method, ...]:
             recipients=tuple(dict.fromkeys(_listed(block, "audienceprt", "audenceprt"))),
         )
         for block in blocks
-        for name in values.items(values.fold(block.word("methodname")).upper())
+        for name in values.items(values.fold(block.prose("methodname")).upper())
     )
 
 

@@ -3,7 +3,9 @@
 import codecs
 import re
 
-from agent.alerts.model import MAX_FILE_BYTES, Unreadable
+from agent.alerts.model import MAX_FILE_BYTES, Finding, Unreadable, on_line
+
+MAX_DAMAGED_CHARACTERS = 3
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -36,33 +38,53 @@ def wide_encoding(content: bytes) -> str | None:
 
 def decode(content: bytes) -> str:
     """The text with no padding around it but its leading line ends, which keep line numbers true."""
-    text = _decode(content).rstrip(_PADDING)
+    text, damage = salvage(content)
+    if damage:
+        raise Unreadable(*damage[0].message)
+    return text
+
+
+def salvage(content: bytes) -> tuple[str, tuple[Finding, ...]]:
+    """As `decode`, but a few damaged characters are a finding and no reason to refuse."""
+    text, repairs = _decode(content)
+    text = text.rstrip(_PADDING)
     body = text.lstrip(_PADDING)
     if not body:
         raise Unreadable("the file is empty", "文件是空的")
-    return "\n" * text.count("\n", 0, len(text) - len(body)) + body
+    return "\n" * text.count("\n", 0, len(text) - len(body)) + body, repairs
 
 
 def cut_short(line: int) -> Unreadable:
     return Unreadable.at(line, "the file is cut short; send it again", "文件不完整，请重新发送")
 
 
-def _decode(content: bytes) -> str:
+def _decode(content: bytes) -> tuple[str, tuple[Finding, ...]]:
     wide = wide_encoding(content)
     content = content.removeprefix(codecs.BOM_UTF8)
     try:
-        return content.decode(wide or "utf-8")
+        return content.decode(wide or "utf-8"), ()
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         if error.reason in ("unexpected end of data", "truncated data"):
             raise cut_short(line) from None
+    if not wide and (text := _nearly_utf8(content)):
+        damage = on_line(line, "a character is damaged", "个别字符已损坏")
+        return text, (Finding.suspect("repair", *damage),)
     if not wide and (text := _legacy(content)):
-        return text
+        return text, ()
     raise Unreadable.at(
         line,
         "the text is damaged or in an unknown encoding; save it as UTF-8",
         "编码无法识别，请另存为 UTF-8",
     )
+
+
+def _nearly_utf8(content: bytes) -> str | None:
+    """As when a producer cuts a field to a length in bytes, through the middle of a character."""
+    text = content.decode("utf-8", "replace")
+    damaged = text.count("\ufffd")
+    sound = len(text) - len(text.encode("ascii", "ignore")) - damaged
+    return text if damaged <= MAX_DAMAGED_CHARACTERS and sound >= 10 * damaged else None
 
 
 def _legacy(content: bytes) -> str | None:

@@ -2,7 +2,7 @@
 
 from agent.alerts.model import Severity
 
-# The Munsell colours of table A.1, as near as sRGB comes.
+# Approximations in sRGB of the Munsell colours of table A.1.
 COLOURS = {
     Severity.RED: "#cb3b31",
     Severity.ORANGE: "#f28200",
@@ -23,6 +23,7 @@ def svg(severity: Severity) -> str:
     """Six wide to five high, in four parts. The house is cracked for red and orange (A.2)."""
     colour, cracked = COLOURS[severity], severity in (Severity.RED, Severity.ORANGE)
     crack = f'<path d="{_CRACK}" fill="none" stroke="{_LIGHT_GREY}" stroke-width="11"/>' if cracked else ""
+    ink = _DARK_GREY if severity is Severity.YELLOW else _WHITE  # A.2 asks for white on red and orange.
     return f"""\
 <svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 600 500" role="img">
 <title>地震{severity.colour}预警</title>
@@ -33,7 +34,7 @@ def svg(severity: Severity) -> str:
 <path d="{_TREMORS}{_GROUND}" fill="none" stroke="{colour}" stroke-width="9" stroke-linecap="round" \
 stroke-linejoin="round"/>
 <path d="M4 4H596V496H4ZM4 360H596M360 4V360M160 360V496" fill="none" stroke="{_DARK_GREY}" stroke-width="8"/>
-<g fill="{_WHITE}" font-family="sans-serif" font-weight="bold" text-anchor="middle">
+<g fill="{ink}" font-family="sans-serif" font-weight="bold" text-anchor="middle">
 <text x="478" y="158" font-size="144">地</text>
 <text x="478" y="314" font-size="144">震</text>
 <text x="82" y="464" font-size="100">{severity.colour[0]}</text>

@@ -37,15 +37,14 @@ def parse(content: bytes, max_tags: int = MAX_TAGS) -> Document:
     encoding.check_size(content)
     if (root := _strict(content, max_tags)) is not None:
         return Document(root)
-    text = encoding.decode(content)
-    if (recoded := text.encode()) != content and (
-        root := _strict(_undeclared(recoded), max_tags)
-    ) is not None:
-        return Document(root)
+    text, damage = encoding.salvage(content)
+    recoded = text.encode()
+    if recoded != content.rstrip() and (root := _strict(_undeclared(recoded), max_tags)) is not None:
+        return Document(root, damage)
     mended, repairs = repair(text)
     if (root := _strict(mended.encode(), max_tags)) is None:
         raise Unreadable("the XML is not well-formed; check it in an XML editor", "XML 格式有误，请检查")
-    return Document(root, repairs)
+    return Document(root, damage + repairs)
 
 
 def tag(element: etree._Element) -> str:

@@ -10,17 +10,23 @@ from lxml import etree
 
 from agent.alerts import encoding, markup
 from agent.alerts.model import MAX_DEPTH, Finding, Unreadable, Verdict, on_line
-from agent.alerts.prose import HTML_BREAKS, HTML_TAGS, clean, one_line
+from agent.alerts.prose import HTML_BREAKS, clean, one_line
+from agent.alerts.values import fold
 
-MAX_TAGS = 50_000  # Twenty times what the busiest public feed file has.
+MAX_TAGS = 50_000  # Far more than any public feed's file has.
 
-_JSON_START = re.compile(rb"(?:[\s\0\xef\xbb\xbf\xfe\xff]|\xe3\x80\x80|\xc2\xa0)*+(?:\{|\[[\s\0]*+[{\[\]])")
-# A string, kept as it is; or else what people add to JSON, and type in full width.
+_PROSE = {"headline", "description", "instruction", "message", "note", "areadesc", "msgtitle", "msgdesc"}
+_ALERTS = {"identifier", "ebmid"}  # With one of these inside it, a <message> is an envelope.
+_PADDING = rb"[\s\0\xef\xbb\xbf\xfe\xff]++|\xe3\x80\x80|\xc2\xa0"
+_JSON_START = re.compile(rb"(?:%s|(?://|#|```)[^\n<]*+\n)*+(?:\{|\[[\s\0]*+[{\[\]])" % _PADDING)
 _JSON_SLIP = re.compile(
-    r"""("(?:[^"\\]++|\\.)*+"?)|[“”]([^“”"]*+)[“”]|//[^\n]*+|[,，](?=\s*+[]}])|[，：｛｝\u3000\xa0]""",
-    re.DOTALL,
+    r"""("(?:[^"\\]++|\\.)*+"?)     # A string, which is kept as it is.
+      | [“”]([^“”"]*+)[“”]
+      | (?://|\#|```)[^\n]*+        # A remark, or the fence of a chat message.
+      | [,，](?=\s*+[]}])           # A trailing comma.
+      | ([，：｛｝]) | [\u3000\xa0]""",
+    re.DOTALL | re.VERBOSE,
 )
-_HALF_WIDTH = {"，": ",", "：": ":", "｛": "{", "｝": "}"}
 
 
 @dataclass(slots=True)
@@ -51,7 +57,7 @@ class Node:
         return one_line(self.first(*names).raw)
 
     def prose(self, *names: str) -> str:
-        return clean("\n".join(child.raw for child in self.all(*names)))
+        return clean("\n".join([child.raw for child in self.all(*names)]))
 
     def children(self) -> Iterator["Node"]:
         return (child for named in self.fields.values() for child in named)
@@ -61,7 +67,7 @@ def parse(content: bytes) -> tuple[Node, tuple[Finding, ...]]:
     """The file's tree, and what was repaired to get it."""
     encoding.check_size(content)
     if _JSON_START.match(content):
-        return _parse_json(encoding.decode(content))
+        return _parse_json(*encoding.salvage(content))
     document = markup.parse(content, MAX_TAGS)
     return _from_xml(document.root), document.repairs
 
@@ -70,13 +76,23 @@ def _key(name: str) -> str:
     return name.lower().replace("_", "").replace("-", "")
 
 
+def _value(text: str) -> str:
+    """Producers that paste strings together write `null` for an empty field."""
+    return "" if (text := text.strip()) == "null" else text
+
+
 def _from_xml(element: etree._Element) -> Node:
-    node = Node(_key(markup.tag(element)), (element.text or "").strip(), cast(int, element.sourceline))
-    if len(element):
-        for child in map(_from_xml, element):
-            node.fields.setdefault(child.name, []).append(child)
-        if node.raw or not HTML_TAGS.isdisjoint(node.fields):
-            node.raw = "".join(_flow(element)).strip()
+    name = markup.tag(element)
+    node = Node(
+        name if name.isalnum() else _key(name), _value(element.text or ""), cast(int, element.sourceline)
+    )
+    if not len(element):
+        return node
+    if node.name in _PROSE and not any(markup.tag(inner) in _ALERTS for inner in element.iter()):
+        node.raw = "".join(_flow(element)).strip()
+        return node
+    for child in map(_from_xml, element):
+        node.fields.setdefault(child.name, []).append(child)
     return node
 
 
@@ -92,14 +108,15 @@ class _Pairs(list[tuple[str, object]]):
     """A JSON object, with its repeated keys: converters write one for each repeated element."""
 
 
-def _parse_json(text: str) -> tuple[Node, tuple[Finding, ...]]:
-    if len(text) > MAX_TAGS and sum(map(text.count, '{["')) > 2 * MAX_TAGS:
-        raise _too_many_values()
-    repairs: tuple[Finding, ...] = ()
+def _parse_json(text: str, repairs: tuple[Finding, ...]) -> tuple[Node, tuple[Finding, ...]]:
+    if len(text) > MAX_TAGS and _count_values(text) > MAX_TAGS:
+        raise Unreadable(
+            f"the file has over {MAX_TAGS:,} values; split it", f"数据超过 {MAX_TAGS} 项，请拆分文件"
+        )
     try:
         value = _loads(text)
     except json.JSONDecodeError as error:
-        if not text.endswith(("}", "]", "｝")):
+        if not text.endswith(("}", "]", "｝", "```")):
             raise encoding.cut_short(text.count("\n") + 1) from None
         try:
             value = _loads(_JSON_SLIP.sub(_mend_json, text, MAX_TAGS))
@@ -108,10 +125,16 @@ def _parse_json(text: str) -> tuple[Node, tuple[Finding, ...]]:
                 lasting.lineno, f"the JSON is cut short or malformed ({lasting.msg})", "JSON 不完整或格式有误"
             ) from None
         message = on_line(error.lineno, "the JSON's punctuation is wrong; repaired", "JSON 标点有误，已修复")
-        repairs = (Finding("repair", Verdict.CORRECT, message),)
+        repairs += (Finding("repair", Verdict.CORRECT, message),)
     root = Node("")
-    _attach(root, "json", value, 0, iter(range(MAX_TAGS, 0, -1)))
+    _attach(root, "json", value, 0)
     return root, repairs
+
+
+def _count_values(text: str) -> int:
+    """Roughly, and without the cost of making them."""
+    pieces = text.replace("\\\\", "").replace('\\"', "").split('"', 4 * MAX_TAGS)
+    return sum(map("".join(pieces[::2]).count, ",[{"))
 
 
 def _loads(text: str) -> object:
@@ -125,32 +148,21 @@ def _loads(text: str) -> object:
 
 
 def _mend_json(slip: re.Match[str]) -> str:
-    if slip[2] is not None:
-        return f'"{slip[2]}"'
-    if slip[0] == "，" and slip.string[slip.end() : slip.end() + 200].lstrip().startswith(("]", "}")):
-        return ""
-    return slip[1] or _HALF_WIDTH.get(slip[0], "")
+    string, curly, full_width = slip.groups()
+    return f'"{curly}"' if curly is not None else string or fold(full_width or "")
 
 
-def _attach(parent: Node, name: str, value: object, depth: int, allowance: Iterator[int]) -> None:
-    if not next(allowance, 0):
-        raise _too_many_values()
+def _attach(parent: Node, name: str, value: object, depth: int) -> None:
     if isinstance(value, list) and depth >= MAX_DEPTH:
         raise markup.too_deep()
     if type(value) is list:
         for item in value:
-            _attach(parent, name, item, depth + 1, allowance)
+            _attach(parent, name, item, depth + 1)
         return
     node = Node(name)
     parent.fields.setdefault(name, []).append(node)
     if isinstance(value, _Pairs):
         for key, item in value:
-            _attach(node, _key(key.strip().rpartition(":")[2]), item, depth + 1, allowance)
+            _attach(node, _key(key.strip().rpartition(":")[2]), item, depth + 1)
     elif value is not None:
-        node.raw = str(value).strip()
-
-
-def _too_many_values() -> Unreadable:
-    return Unreadable(
-        f"the file has over {MAX_TAGS:,} values; split it", f"数据超过 {MAX_TAGS} 项，请拆分文件"
-    )
+        node.raw = _value(str(value))

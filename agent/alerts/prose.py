@@ -16,6 +16,7 @@ _HTML = re.compile(
 _ENTITY = re.compile(r"&(?:[A-Za-z][A-Za-z\d]{1,30}|#\d{1,7}|#[Xx][\dA-Fa-f]{1,6});")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _INVISIBLE = re.compile(
+    "\x1b\\[[0-9;]*+m|"  # A terminal's colour code.
     "[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f\xad\u200b\u202a-\u202e\u2060-\u2069\ud800-\udfff\ufeff\ufffe\uffff]"
 )
 _HAN = re.compile("[\u4e00-\u9fff]")
@@ -25,13 +26,13 @@ def clean(text: str) -> str:
     """Plain text. Line ends stay, because they part the items of a list."""
     if "<" in text:
         text = _HTML.sub(_spacing, text)
-    lines = _INVISIBLE.sub("", unescape(text)).splitlines()
+    lines = _visible(unescape(text)).splitlines()
     return "\n".join(filter(None, (" ".join(line.split()) for line in lines)))
 
 
 def one_line(text: str) -> str:
     """With nothing taken for markup: for names and codes."""
-    return " ".join(_INVISIBLE.sub("", text).split())
+    return " ".join(_visible(text).split())
 
 
 def has_chinese(text: str) -> bool:
@@ -48,6 +49,10 @@ def escape(text: str) -> str:
 def unescape(text: str) -> str:
     """Resolve HTML's character references. Only whole ones: `?a=1&copy=2` is part of a URL."""
     return _ENTITY.sub(_character, text) if "&" in text else text
+
+
+def _visible(text: str) -> str:
+    return text if text.isprintable() else _INVISIBLE.sub("", text)
 
 
 def _spacing(tag: re.Match[str]) -> str:

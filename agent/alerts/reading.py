@@ -1,6 +1,7 @@
 """The fields that every alert format has, and what is found wrong with them (Jilin verification 5.1)."""
 
 import binascii
+import hashlib
 import re
 from array import array
 from collections.abc import Iterable, Iterator
@@ -148,7 +149,7 @@ class Reading:
 
     def _resource(self, node: Node) -> Resource | None:
         name, uri = node.word("resourcedesc", "auxiliarydesc"), node.word("uri")
-        if not (name or uri or node.word("derefuri")):
+        if not (name or uri or node.first("derefuri").raw):
             return None
         address = _WEB_ADDRESS.match(uri)
         if self.oasis:  # Whose resourceDesc describes the file, and may not name it.
@@ -160,17 +161,22 @@ class Reading:
             )
             return None
         size, slack = _size(node.word("size"))
+        embedded, digest = node.first("derefuri"), _digest(node.word("digest"))
+        content = self._decoded(embedded)
+        # Canada's national system gives the digest of the Base64 text, and not of the file.
+        if content and digest and digest == hashlib.sha1(embedded.raw.encode()).hexdigest():
+            digest = hashlib.sha1(content).hexdigest()
         return Resource(
             name=name,
             mime_type=node.word("mimetype").lower(),
             size=size,
             size_slack=slack,
-            digest=_digest(node.word("digest")),
+            digest=digest,
             uri=uri,
-            content=self._embedded(node.first("derefuri")),
+            content=content,
         )
 
-    def _embedded(self, node: Node) -> bytes | None:
+    def _decoded(self, node: Node) -> bytes | None:
         try:
             return binascii.a2b_base64(node.raw) or None
         except ValueError:

@@ -6,7 +6,6 @@ file that lost its end, or a piece of its middle, is refused and not turned into
 
 import re
 from collections import Counter
-from itertools import islice
 
 from agent.alerts.encoding import cut_short
 from agent.alerts.model import Finding, NotAnAlert, Unreadable, Verdict, on_line
@@ -56,8 +55,9 @@ def _local(name: str) -> str:
 class _Mender:
     def __init__(self, text: str) -> None:
         self._text = text
-        self._tokens = list(islice(_TOKEN.finditer(text), MAX_MARKS))
+        self._tokens = list(_TOKEN.finditer(text))
         self._uses = Counter(_local(t["start"] or t["end"] or "").lower() for t in self._tokens)
+        self._ended = {_local(token["end"]).lower() for token in self._tokens if token["end"]}
         self._out: list[str] = []
         self._open: list[str] = []
         self._in_leaf = False  # The innermost open element has no child so far.
@@ -111,9 +111,11 @@ class _Mender:
     def _closes_leaf(self, name: str) -> bool:
         """As in `<sender>…<sender>` and `<severity>…<verity>` (GB/T 34283 table C.1)."""
         leaf = self._open[-1].lower()
-        return len(self._open) > 1 and (name == leaf or (len(name) > 2 and leaf.endswith(name)))
+        return len(self._open) > 1 and (name == leaf or (leaf.endswith(name) and name not in self._ended))
 
     def _start(self, name: str, token: re.Match[str]) -> None:
+        if not (self._rooted or token["empty"]) and self._uses[name.lower()] == 1:
+            raise cut_short(self._text.count("\n") + 1)
         if self._rooted and not self._open:
             raise Unreadable.at(
                 self._line,

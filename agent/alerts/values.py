@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone
 
 from agent.alerts.model import BEIJING, Severity
 
+_STANDARD_TIME = re.compile(r"20\d\d-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:[-+]\d\d:\d\d)?")
 _TIME = re.compile(
     r"""(?P<year>\d{4}) \s?[-/.年\s]\s? (?P<month>\d\d?) \s?[-/.月\s]\s? (?P<day>\d\d?) \s?日?
     (?: (?:T|,?\s|(?<=日)) (?P<before>上午|下午)? \s? (?P<hour>\d\d?) [:时点]
@@ -56,6 +58,10 @@ def time(text: str, *, end_of_day: bool = False) -> datetime | None:
 
     A bare date is its first moment, or its last with `end_of_day`.
     """
+    if _STANDARD_TIME.fullmatch(text):
+        with suppress(ValueError):
+            moment = datetime.fromisoformat(text)
+            return moment if moment.tzinfo else moment.replace(tzinfo=BEIJING)
     text = " ".join(fold(text[:80]).upper().translate(_DASHES).split())
     if text.isascii() and text.isdigit() and len(text) in (10, 13) and text[0] == "1":
         return datetime.fromtimestamp(int(text.ljust(13, "0")) / 1000, BEIJING)

@@ -14,6 +14,7 @@ from agent.alerts.prose import has_chinese
 LATE, EARLY = timedelta(hours=3), timedelta(minutes=30)  # 5.6
 JILIN = "22"
 MAX_JUDGED_INFOS = 50
+MAX_SEARCHED = 10_000  # Characters of each text: more than any output publishes.
 
 # Table A.2: the months in which Jilin does not have each kind of weather.
 _OUT_OF_SEASON = {
@@ -101,8 +102,9 @@ class Verifier:
         for info in alert.infos:
             texts += (info.headline, info.description, info.instruction, info.sender_name)
             texts += (area.description for area in info.areas)
+        joined = "|".join(text[:MAX_SEARCHED] for text in dict.fromkeys(texts))
         for words, finding in ((rules.error_words, Finding.error), (rules.suspect_words, Finding.suspect)):
-            if listed := "、".join(words.found_in("|".join(texts))[:10]):
+            if listed := "、".join(words.found_in(joined)[:10]):
                 yield finding("5.2", f"it has the sensitive words {listed}", f"含有敏感词：{listed}")
 
     def _regional(self, alert: Alert, info: Info) -> Iterator[Finding]:

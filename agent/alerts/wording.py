@@ -63,6 +63,9 @@ _BODY_ISSUER = re.compile(
 )
 _LAST_NAME = re.compile(r"[\u4e00-\u9fff]*\Z")
 
+_HEADLINE, _BODY = Wording("the headline", "标题"), Wording("the body", "正文")
+_TYPE_FIELD, _LEVEL_FIELD = Wording("the event type", "预警类型"), Wording("the level", "预警级别")
+
 
 def compact(text: str) -> str:
     """As the rules read a text: folded, and with no spacing."""
@@ -70,7 +73,7 @@ def compact(text: str) -> str:
 
 
 def colours_warned_of(text: str) -> set[Severity]:
-    return {_COLOURS[colour] for colour in _COLOUR_WARNED_OF.findall(text)}
+    return {_COLOURS[colour] for colour in _colour_names(text)}
 
 
 def declared_type(info: Info) -> str:
@@ -116,12 +119,8 @@ def judge(info: Info, *, lifting: bool) -> Iterator[Finding]:
 def judge_message(severity: Severity, method: str, message: str) -> Iterator[Finding]:
     """A method's own text is what people hear, so it is held to the level too."""
     if severity.colour and severity.colour not in message and (named := _colour_names(compact(message))):
-        source = Wording(f"the {method} message", f"{method} 的发布内容")
+        source = Wording(f"the {method:.20} message", f"{method:.20} 的发布内容")
         yield _disagreement("5.7.7", Verdict.SUSPECT, _LEVEL_FIELD, [severity.colour], source, named)
-
-
-_HEADLINE, _BODY = Wording("the headline", "标题"), Wording("the body", "正文")
-_TYPE_FIELD, _LEVEL_FIELD = Wording("the event type", "预警类型"), Wording("the level", "预警级别")
 
 
 def _disagreement(

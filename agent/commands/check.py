@@ -91,7 +91,7 @@ class _Result:
         fields = {**self.fields, "verdict": self.verification.verdict, "findings": findings}
         if self.ruling:
             fields |= {"decision": self.ruling.decision, "reason": self.ruling.reason.en}
-        return json.dumps(fields, ensure_ascii=False)
+        return json.dumps(fields, ensure_ascii=sys.stdout.encoding.lower() != "utf-8")
 
     def as_text(self, path: Path) -> str:
         rows = [(label, _short(text)) for label, text in self.rows if text]

@@ -17,7 +17,7 @@ Region = Annotated[
 @dataclass(frozen=True)
 class VerificationSettings:
     error_words: Path | None = None  # A file of words, one a line, that make an alert an error.
-    suspect_words: Path | None = None  # Likewise, of those that make it suspect.
+    suspect_words: Path | None = None  # Likewise, to make it suspect.
     places: Path | None = None  # A file of the region's place names; any other is suspect.
     region: Region | None = None  # The area code that `places` covers; other areas are not held to it.
 
@@ -39,7 +39,7 @@ class VerificationSettings:
 
 
 def _entries(path: Path | None) -> list[str]:
-    """One a line, or parted by commas, semicolons or tabs as a spreadsheet saves them. `#` starts a remark."""
+    """One a line, or parted as a spreadsheet saves them. `#` starts a remark."""
     if path is None:
         return []
     text = re.sub(r"(?m)(?:^|\s)[#＃].*|\Asep=.$", "", read_text(path))
