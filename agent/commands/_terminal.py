@@ -8,6 +8,7 @@ from pathlib import Path
 from agent import config
 from agent.terminal import control
 from agent.terminal.control import Json
+from agent.text import printable
 from drivers.base import Wording
 
 LOCAL = Path("dalaba.toml")
@@ -41,11 +42,6 @@ def ask(args: argparse.Namespace, do: str, **details: object) -> Json:
 def print_json(*objects: Json) -> None:
     for item in objects:
         print(json.dumps(item, ensure_ascii=False))
-
-
-def printable(text: str) -> str:
-    """Alert text on one line, with nothing in it that a terminal would obey."""
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def describe(alert: Json) -> str:

@@ -1,8 +1,9 @@
 import argparse
 
 from agent import config
-from agent.commands._terminal import add_config, add_json, ask, language, print_json, printable, say
+from agent.commands._terminal import add_config, add_json, ask, language, print_json, say
 from agent.terminal.control import Json, NotRunning
+from agent.text import printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -1,9 +1,10 @@
 import argparse
 from collections.abc import Iterator
 
-from agent.commands._terminal import add_config, add_json, ask, describe, print_json, printable, say
+from agent.commands._terminal import add_config, add_json, ask, describe, print_json, say
 from agent.terminal.control import Json
 from agent.terminal.views import CHINESE
+from agent.text import printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

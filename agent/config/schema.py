@@ -116,6 +116,8 @@ def build(kind: type[T], table: object, folder: Path, key: str = "") -> T:
         if name in table:
             values[name] = _convert(hints[name], table[name], folder, prefix + name)
         elif field.default is field.default_factory is dataclasses.MISSING:
+            if not key and dataclasses.is_dataclass(hints[name]):
+                raise ConfigError(name, f"is missing; add the [{name}] table", f"缺少 [{name}] 一节，请补上")
             raise ConfigError(prefix + name, "is missing; add it", "缺少这一项，请补上")
     try:
         return kind(**values)

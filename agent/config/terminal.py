@@ -23,7 +23,7 @@ class TerminalSettings:
     vendor_id: VendorId
     device_id: DeviceId
     area_code: TwelveDigits
-    address: Line
+    address: Annotated[Line, Pattern(".+", "the address, down to the village", "详细地址，精确到街道或村")]
     state_dir: Path
     position: Position | None = None
     clock: Literal["auto", "trusted"] = "auto"

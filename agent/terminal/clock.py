@@ -81,6 +81,10 @@ class Clock:
         """Take the last trusted time of an earlier run as the floor."""
         self._floor = last_trusted.timestamp() - self._monotonic()
 
+    def assume(self, when: datetime) -> None:
+        """Believe that it is `when` now, as the demo does to meet an alert in its own time."""
+        self._trusted, self.source = when.timestamp() - self._monotonic(), "configured"
+
     def poll(self) -> None:
         """Follow the system clock, if NTP or the configuration speaks for it."""
         mono = self._monotonic()
@@ -121,12 +125,10 @@ class Clock:
 
     def _follow_configured(self, offset: float) -> None:
         if self._trusted is None:
-            # A clock restored from its last saved time lags the floor. One that is far behind it was
-            # put right by hand, after a wrong time had been stored.
-            self._trusted = offset
-            if self._floor is not None and 0 < self._floor - offset < 86400:
-                self._trusted = self._floor
-            self.source = "configured"
+            # A clock that lags the floor was restored from its last saved time, and is wrong. One that is
+            # over a day behind was put right by hand, after a wrong time had been stored.
+            if self._floor is None or not STEP_SECONDS < self._floor - offset < 86400:
+                self._trusted, self.source = offset, "configured"
         elif abs(offset - self._trusted) < STEP_SECONDS:
             self._trusted = offset
 

@@ -76,7 +76,8 @@ class Terminal:
         self.registration = Registration(config.terminal.client_id, details, saved.facts.standing, again)
         self._keyring = config.trust.keyring() if config.trust else None
         self._stored = saved.facts
-        self._keep_at = {"last_trusted": 0.0, "last_fix": 0.0}
+        self._keep_at = 0.0
+        self._known = (False, False)  # The time, and the position.
         self._namer = Namer()
         self._effects = Effects()
         if saved.facts.boot != boot:
@@ -115,11 +116,12 @@ class Terminal:
             log.debug("failed on %r", arrival.file.name, exc_info=True)
             reason, identifier = Wording(f"internal error: {error!r}", f"内部错误：{error!r}"), ""
         self.counters["refused"] += 1
-        log.error("refused %r: %s", arrival.file.name, reason)
         if sniff.is_message(arrival.file.name):
+            log.error("refused %r: %s", arrival.file.name, reason)
             return []
         identifier = identifier or sniff.identifier(arrival.file, self.receipts.awaited)
         entry = self.intake.refuse(identifier, reason, arrival.link, now)
+        entry.headline = arrival.file.name[:200]
         self.receipts.file(entry, arrival.link, now)
         return [entry]
 
@@ -290,16 +292,17 @@ class Terminal:
 
     def _update_facts(self, now: Moment, alerting: bool) -> None:
         """The time and the position change always, so they are stored hourly, and along with alerts."""
-        changes: dict[str, object] = {}
-        for name, value in (("last_trusted", now.known), ("last_fix", self.fix)):
-            if value and (alerting or now.mono >= self._keep_at[name]):
-                changes[name], self._keep_at[name] = value, now.mono + KEEP_SECONDS
+        known = (now.trusted, self.fix is not None)
+        if alerting or now.mono >= self._keep_at or known != self._known:
+            self._keep_at, self._known = now.mono + KEEP_SECONDS, known
+            self.facts = replace(
+                self.facts, last_trusted=now.known or self.facts.last_trusted, last_fix=self.fix
+            )
         self.facts = replace(
             self.facts,
             standing=self.registration.standing,
             outputs_on=self.playout.on,
             horizon=dict(self.ledger.horizon),
-            **changes,  # type: ignore[arg-type]
         )
 
     def _rebase(self, now: Moment) -> None:

@@ -194,6 +194,8 @@ class Daemon:
     # Tasks.
 
     def _receive(self, arrival: Arrival) -> None:
+        if arrival.file.name.startswith("Status"):
+            self.supervisor.assess()  # A heartbeat gives the health of this moment.
         self.terminal.receive(arrival, self.clock.now())
         self._acks.append(arrival.ack)
 

@@ -5,7 +5,7 @@ from datetime import datetime
 from enum import StrEnum
 
 from agent.alerts.bulletin import Bulletin, Kind
-from agent.alerts.model import Severity
+from agent.alerts.model import Severity, Shaking
 from agent.outputs.base import Stage
 from agent.protocol.reports import ClientStatus, Counts
 from agent.terminal import reasons
@@ -84,6 +84,7 @@ class Entry:
     findings: tuple[Wording, ...] = ()
     ends: tuple[str, ...] = ()  # Keys of what it replaces or cancels.
     number: int = 0  # Of the latest earthquake report.
+    shaking: Shaking | None = None  # As it was last announced.
     edition: int = 0  # How many times an earthquake warning has been raised.
     bulletin: Bulletin | None = None  # Only while live.
     lapses: float = 0.0  # Monotonic, so that it ends even if the clock is never trusted.

@@ -92,6 +92,7 @@ class Intake:
                 Wording(*(f"{found.rule} {text}" for text in found.message)) for found in findings
             ),
             ends=tuple(dict.fromkeys(other for other in map(short, ruling.ends) if other != key)),
+            shaking=bulletin.shaking,
             bulletin=bulletin if ruling.decision is Decision.PLAY else None,
         )
 
@@ -105,16 +106,16 @@ class Intake:
             return False
         known.number = entry.number
         self._ledger.touch(known)
-        if not (entry.bulletin and entry.bulletin.shaking):
+        if not (entry.bulletin and (after := entry.shaking)):
             return False
-        if known.fate is Fate.SKIPPED:
+        if known.fate is Fate.SKIPPED or not (before := known.shaking):
             return True
-        if not (known.bulletin and known.bulletin.shaking):
-            return known.fate is Fate.EXPIRED and entry.severity.rank < known.severity.rank
-        before, after = known.bulletin.shaking, entry.bulletin.shaking
         if after.intensity < before.intensity + 1 - 1e-9 and entry.severity.rank >= known.severity.rank:
-            timed = replace(before, arrival=after.arrival)  # Still, the countdown follows the better origin.
-            self._playout.amend(known, replace(known.bulletin, shaking=timed, expires=entry.bulletin.expires))
+            if known.bulletin:  # Still, the countdown follows the better origin.
+                timed = replace(before, arrival=after.arrival)
+                self._playout.amend(
+                    known, replace(known.bulletin, shaking=timed, expires=entry.bulletin.expires)
+                )
             return False
         if entry.severity is not known.severity:
             update = quake.update_text(before, after)

@@ -21,13 +21,15 @@ class Journal:
             if entry is None:
                 self._told.pop(key, None)
                 continue
-            if entry.fate is Fate.REFUSED and not entry.headline and not entry.identifier:
-                continue  # Logged with its file's name as it was refused.
             line = "; ".join(wording.en for wording in entry.account(self._terminal.playout.on))
-            if line and self._told.get(key) != hash(line):
-                self._told[key] = hash(line)
-                # By %r, so that no line break or escape code in an alert reaches the log as such.
-                log.info("alert %r %r: %r", entry.identifier, entry.headline, line)
+            if not entry.settled or self._told.get(key) == hash((entry.serial, line)):
+                continue
+            self._told[key] = hash((entry.serial, line))
+            # By %r, so that no line break or escape code in an alert reaches the log as such.
+            if entry.fate is Fate.REFUSED:
+                log.error("refused %r (%r): %s", entry.headline, entry.identifier, repr(line)[1:-1])
+            else:
+                log.info("alert %r %r: %s", entry.identifier, entry.headline, repr(line)[1:-1])
 
     def note_registration(self) -> None:
         registration = self._terminal.registration

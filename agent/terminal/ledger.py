@@ -17,7 +17,7 @@ class Ledger:
 
     def __init__(self, entries: Iterable[Entry], horizon: dict[Severity, datetime]) -> None:
         self.entries: dict[str, Entry] = {}
-        self.horizon = horizon  # By colour: what was sent before this may have been forgotten.
+        self.horizon = horizon  # By colour: what was sent up to this may have been forgotten.
         self.changed: dict[str, Entry | None] = {}  # Since the last commit; None is forgotten.
         self.serial = 0
         self._referrers: defaultdict[str, set[str]] = defaultdict(set)
@@ -53,7 +53,7 @@ class Ledger:
 
     def beyond_memory(self, entry: Entry) -> bool:
         horizon = self.horizon.get(entry.severity)
-        return bool(horizon and entry.sent and entry.sent < horizon)
+        return bool(horizon and entry.sent and entry.sent <= horizon)
 
     def relatives(self, entry: Entry) -> list[Entry]:
         """Those that stem from anything that `entry` stems from, in order of arrival."""

@@ -27,6 +27,7 @@ MAX_LIVE = 1000
 ALL_CLEAR_SECONDS = 1800.0
 RETRY_SECONDS = 3.0  # After the speaker has failed.
 MISHAPS = 2  # A sound that breaks off this often counts as played, or its siren would never end.
+REVOCABLE = timedelta(hours=6)
 CLOCK_SKEW = timedelta(seconds=30)  # An `effective` no further ahead than this is "now".
 
 Cues = dict[str, tuple[Cue, ...]]
@@ -63,14 +64,14 @@ class Playout:
         relatives = self.ledger.relatives(entry) if entry.ends else []
         ended = [bulletin for other in [*relatives, entry] if (bulletin := self._end_if_superseded(other))]
         if entry.bulletin and entry.kind is Kind.ALL_CLEAR and entry.reason != reasons.SPEAKER_TEST:
-            self._word_all_clear(entry, entry.bulletin, ended, relatives)
+            self._word_all_clear(entry, entry.bulletin, ended, relatives, now)
         if len(self.live) > MAX_LIVE:
             self.end(self.live[-1], Fate.DROPPED)
 
     def amend(self, entry: Entry, bulletin: Bulletin) -> None:
         """Change a live entry's wording or times, without starting it again."""
         self.live.remove(entry)
-        entry.bulletin, entry.headline = bulletin, bulletin.headline
+        entry.bulletin, entry.headline, entry.severity = bulletin, bulletin.headline, bulletin.severity
         bisect.insort(self.live, entry, key=_order)
         self.ledger.touch(entry)
 
@@ -164,31 +165,27 @@ class Playout:
         return bulletin
 
     def _word_all_clear(
-        self, entry: Entry, bulletin: Bulletin, ended: list[Bulletin], relatives: list[Entry]
+        self, entry: Entry, bulletin: Bulletin, ended: list[Bulletin], relatives: list[Entry], now: Moment
     ) -> None:
         """Announce a Cancel on the outputs that published what it has just ended, and on no other."""
         outputs = {output for other in relatives for output in other.published} & bulletin.texts.keys()
-        if not (ended and outputs):
+        # A quake's warning is over in a minute, long before it can be found false, and people wait outside.
+        felt = next((other for other in relatives if now.wall - other.received < REVOCABLE), None)
+        if outputs and entry.shaking and felt and felt.shaking:
+            plain = quake.revocation_text(felt.shaking, entry.shaking.report.cancel_reason or "")
+            bulletin = replace(bulletin, severity=felt.severity, shaking=None)
+        elif outputs and ended:
+            warning = min(ended, key=lambda bulletin: bulletin.rank)
+            plain = f"以下预警已经解除：{warning.headline}。"
+            numbers = tuple(dict.fromkeys(warning.fax_numbers + bulletin.fax_numbers))
+            bulletin = replace(bulletin, severity=warning.severity, drill=warning.drill, fax_numbers=numbers)
+        else:
             self.live.remove(entry)
             entry.fate, entry.reason, entry.bulletin = Fate.SKIPPED, reasons.NOTHING_TO_CLEAR, None
             self.ledger.retire(entry)
             return
-        warning = min(ended, key=lambda bulletin: bulletin.rank)
-        if warning.shaking and bulletin.shaking:
-            plain = quake.revocation_text(warning.shaking, bulletin.shaking.report.cancel_reason or "")
-        else:
-            plain = f"以下预警已经解除：{warning.headline}。"
-        entry.severity = warning.severity
-        announcement = replace(
-            bulletin,
-            severity=warning.severity,
-            headline=bulletin.headline or plain,
-            texts={output: text or plain for output, text in bulletin.texts.items() if output in outputs},
-            drill=warning.drill,
-            fax_numbers=tuple(dict.fromkeys(warning.fax_numbers + bulletin.fax_numbers)),
-            shaking=None,
-        )
-        self.amend(entry, announcement)
+        texts = {output: text or plain for output, text in bulletin.texts.items() if output in outputs}
+        self.amend(entry, replace(bulletin, headline=bulletin.headline or plain, texts=texts))
 
     # The speaker.
 

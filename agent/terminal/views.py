@@ -39,6 +39,7 @@ CHINESE = {
 
 def status(daemon: "Daemon", now: Moment, lang: str) -> Json:
     terminal = daemon.terminal
+    daemon.supervisor.assess()
     registration, playout = terminal.registration, terminal.playout
     troubles = {part.name: daemon.supervisor.troubles(part) for part in daemon.supervisor.parts}
     return {

@@ -1,0 +1,1 @@
+"""`dalaba demo`: a broker, a platform and a real terminal in one process, with each step narrated."""

@@ -1,0 +1,205 @@
+"""Runs a scene and narrates it."""
+
+import logging
+import queue
+import shutil
+import tempfile
+import textwrap
+import threading
+import time
+import wave
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import TypeVar
+
+from agent.config import Config
+from agent.config.beidou import GnssSettings
+from agent.config.mqtt import MqttSettings
+from agent.config.schema import Address
+from agent.config.speaker import SpeakerSettings
+from agent.config.terminal import AlertSettings, Repeats, TerminalSettings
+from agent.demo.card import DemoCard
+from agent.demo.scene import Scene
+from agent.outputs.base import Stage
+from agent.platform.broker import embedded_broker
+from agent.platform.sender import Traffic
+from agent.platform.service import Platform
+from agent.platform.settings import PlatformConfig, PlatformSettings
+from agent.protocol.files import File
+from agent.protocol.reports import Report
+from agent.protocol.topics import Way
+from agent.speech.phrases import Phrase
+from agent.terminal.clock import Clock
+from agent.terminal.daemon import Daemon
+from agent.terminal.entry import Entry
+from agent.text import printable
+from drivers.base import Problem
+from drivers.mock.gnss import GnssSimulator
+
+T = TypeVar("T")
+
+PATIENCE = 60.0
+LONGEST_SOUND = 700.0
+
+
+class Show:
+    def __init__(self, scene: Scene, folder: Path, silent: bool) -> None:
+        self.scene = scene
+        self.folder = folder
+        self.failed = False
+        self._silent = silent
+        self._clock = Clock(synchronised=lambda: False)
+        self._traffic: queue.SimpleQueue[Traffic] = queue.SimpleQueue()
+        self._steps = self._files = 0
+
+    def open(self, stack: ExitStack) -> None:
+        """Start the broker, the platform and the terminal, and see the terminal registered and probed."""
+        logging.disable()  # The narration says it all.
+        scene = self.scene
+        scratch = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="dalaba-")))
+        mqtt = MqttSettings((stack.enter_context(embedded_broker()),))
+        self._clock.assume(scene.time)
+        settings = PlatformConfig(PlatformSettings(scratch / "platform", probe_seconds=2), mqtt)
+        self._platform = stack.enter_context(
+            Platform(settings, lambda: self._clock.now().wall, self._observe)
+        )
+        self._wait(self._platform.connected.is_set, "the platform to connect")
+        self._card = DemoCard(scratch / "sound", self._silent)
+        self._step(f"A broker and a platform are up at {mqtt.url[0]}.")
+        self._say(
+            "Sound goes to the sound card."
+            if self._card.real
+            else f"Recording only: {self._card.why_silent}."
+        )
+
+        place = scene.position
+        stack.enter_context(
+            GnssSimulator(
+                scratch / "gnss", place.lon, place.lat, every=0.2, clock=lambda: self._clock.now().wall
+            )
+        )
+        config = Config(
+            TerminalSettings(
+                f"0001{scene.area_code[:6]}01", "000000000001", scene.area_code, "演示终端", scratch
+            ),
+            mqtt,
+            gnss=GnssSettings(Address(scratch / "gnss")),
+            speaker=SpeakerSettings(),
+            alerts=AlertSettings(plays=Repeats(red=1, orange=1)),
+        )
+        self._daemon = Daemon(config, self._clock, self._card)
+        loop = threading.Thread(target=self._daemon.run, name="terminal")
+        loop.start()
+        stack.callback(loop.join)
+        stack.callback(self._daemon.stop)
+        self._register()
+
+    def send(self, file: File, attachments: tuple[File, ...], recording: str) -> None:
+        """Have the platform send a file, and follow each alert in it to its receipt and its last word."""
+        speaker, ledger = self._daemon.speaker, self._daemon.terminal.ledger
+        assert speaker
+        self._wait(lambda: speaker.player.fault or speaker.player.length(Phrase.TEST), "the voice")
+        serial = ledger.serial
+        first, *others = self._platform.send(file, attachments, force=True)
+        more = f", and {len(others)} more in the same file" if others else ""
+        self._step(f"The platform sends {first.identifier}{more}: {first.headline}")
+        self._say(f"Its verification says: {first.verdict}.")
+        receipt = self._next(lambda report: report.counts is not None)
+        assert receipt.counts
+        entries = [entry for entry in list(ledger.entries.values()) if entry.serial > serial]
+        spoken = next(
+            (entry for entry in entries if entry.bulletin and "speaker" in entry.bulletin.texts), None
+        )
+        self._describe(spoken or entries[0])
+        total, succeeded, failed = receipt.counts
+        self._step(
+            f"Receipt for {receipt.identifier}: ClientStatus {receipt.clients[0].status}, "
+            f"TotalCount {total}, SuccCount {succeeded}, FailCount {failed}."
+        )
+        self._say(f"Note: {receipt.note.replace(chr(10), ' / ')}")
+        if spoken:
+            self._hear_out(spoken, recording)
+
+    def send_now(self, make: Callable[..., File], recording: str) -> None:
+        self.send(make(self._clock.now().wall), (), recording)
+
+    def _register(self) -> None:
+        terminal = self._daemon.terminal
+        self._step(f"Terminal {terminal.config.terminal.client_id} files its details (Resource, Flag 1).")
+        self._say(f"It stands in area {self.scene.area_code}, at {self.scene.time:%Y-%m-%d %H:%M %z}.")
+        data_id = self._wait(lambda: terminal.registration.standing.data_id, "the registration")
+        self._say(f"The platform confirms it, with dataId {data_id}.")
+        self._step("The platform probes, and the terminal answers with its health and GNSS position.")
+        [client] = self._next(lambda report: report.clients[0].position is not None).clients
+        assert client.position
+        self._say(
+            f"ClientStatus {client.status}, ClientCoordinate {client.position.lon},{client.position.lat}"
+        )
+
+    def _describe(self, entry: Entry) -> None:
+        bulletin = entry.bulletin
+        if not (bulletin and "speaker" in bulletin.texts):
+            self._step(f"The terminal stays silent: {entry.reason}.")
+        elif bulletin.shaking:
+            self._step(f"The terminal sounds the {bulletin.severity} earthquake warning, and counts down.")
+            self._say(bulletin.texts["speaker"])
+        else:
+            self._step("The terminal sounds the attention tone, then says:")
+            self._say(bulletin.texts["speaker"])
+
+    def _hear_out(self, entry: Entry, recording: str) -> None:
+        arrival = entry.shaking.arrival if entry.shaking else None
+
+        def over() -> bool:
+            result = entry.results.get("speaker")
+            if result and result.stage is Stage.FAILED:
+                self.failed = True
+                self._say(f"It could not be spoken: {result.note}")
+                return True
+            # A real terminal goes on for a minute; once the count is over, the demo has shown enough.
+            counted = arrival and (self._clock.now().wall - arrival).total_seconds() > 4
+            return bool(entry.plays or counted or not entry.bulletin)
+
+        self._wait(over, "the end of the sound", LONGEST_SOUND)
+        self._daemon.console.answer({"do": "stop"})
+        sound = self._wait(lambda: self._card.recorder.recordings, "the recording")[0]
+        with wave.open(str(sound)) as wav:
+            seconds = wav.getnframes() / wav.getframerate()
+        shutil.move(sound, self.folder / recording)
+        self._say(f"{seconds:.1f} s of sound: {self.folder / recording}")
+
+    def _observe(self, traffic: Traffic) -> None:
+        if not (traffic.file.name.startswith("Status") and self._steps > 3):  # One heartbeat is enough.
+            self._files += 1
+            (self.folder / f"{self._files:02}-{traffic.way}-{traffic.file.name}").write_bytes(
+                traffic.file.content
+            )
+        self._traffic.put(traffic)
+
+    def _next(self, wanted: Callable[[Report], bool]) -> Report:
+        def look() -> Report | None:
+            while not self._traffic.empty():
+                way, _, file = self._traffic.get()
+                if way is Way.UP and not file.name.startswith("Resource"):
+                    report = Report.read(file.content)
+                    if wanted(report):
+                        return report
+            return None
+
+        return self._wait(look, "the terminal's report")
+
+    def _wait(self, condition: Callable[[], T | None], what: str, patience: float = PATIENCE) -> T:
+        deadline = time.monotonic() + patience
+        while not (found := condition()):
+            if time.monotonic() > deadline:
+                raise Problem(f"the demo gave up waiting for {what}", "演示超时")
+            time.sleep(0.01)
+        return found
+
+    def _step(self, text: str) -> None:
+        self._steps += 1
+        print(f"\n{self._steps}. {printable(text)}", flush=True)
+
+    def _say(self, text: str) -> None:
+        print(textwrap.indent(printable(text), "   "), flush=True)

@@ -1,0 +1,42 @@
+import queue
+from contextlib import closing
+
+from agent.config.mqtt import MqttSettings
+from agent.links.connection import Connection
+from tests.support import free_port, wait_for
+
+
+def connect(*urls):
+    messages = queue.SimpleQueue()
+    connection = Connection(
+        MqttSettings(urls), "a", ["t"], lambda *message: messages.put(message), lambda: None
+    )
+    connection.start()
+    wait_for(lambda: connection.up)
+    return connection, messages
+
+
+def test_acknowledgements_keep_their_order_so_that_nothing_undone_is_lost(mosquitto):
+    connection, messages = connect(mosquitto.url)
+    with closing(connection):
+        for payload in b"1", b"2", b"3":
+            connection.publish("t", payload)
+        first, _, third = (messages.get(timeout=20)[2] for _ in range(3))
+        third()
+        first()
+    connection, messages = connect(mosquitto.url)
+    with closing(connection):
+        assert [messages.get(timeout=20)[1] for _ in range(2)] == [b"2", b"3"]
+
+
+def test_the_next_broker_is_tried_and_a_publish_counts_only_when_acknowledged(mosquitto):
+    connection, _ = connect(f"mqtt://127.0.0.1:{free_port()}", mosquitto.url)
+    with closing(connection):
+        delivered = []
+        for number in range(500):
+            connection.publish("elsewhere", b"", lambda number=number: delivered.append(number))
+        wait_for(lambda: len(delivered) == 500)
+        mosquitto.stop()
+        wait_for(lambda: not connection.up)
+        assert connection.publish("elsewhere", b"", lambda: delivered.append("lost")) is False
+    assert sorted(delivered) == list(range(500))

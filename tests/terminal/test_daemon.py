@@ -1,0 +1,120 @@
+"""The loop in this process, where its disk and its devices can be made to hang."""
+
+import os
+import socket
+import threading
+from contextlib import contextmanager
+
+import pytest
+
+from agent import config
+from agent.links.base import Arrival
+from agent.terminal import daemon as loop
+from agent.terminal import supervisor
+from agent.terminal.database import Database
+from drivers.mock.speaker import MockSpeaker
+from tests.support import wait_for
+from tests.terminal.process import TerminalProcess, now
+from tests.terminal.samples import alert, name, probe, quake
+
+
+@pytest.fixture
+def card(tmp_path):
+    return MockSpeaker(tmp_path / "sound")
+
+
+@pytest.fixture
+def make(tmp_path, mosquitto, card):
+    return lambda: loop.Daemon(config.load(TerminalProcess(tmp_path, mosquitto.url).config), card=card)
+
+
+@contextmanager
+def running(daemon):
+    thread = threading.Thread(target=daemon.run)
+    thread.start()
+    try:
+        yield daemon
+    finally:
+        daemon.stop()
+        thread.join()
+
+
+@pytest.fixture
+def disk(monkeypatch):
+    """Writes hang while this is clear."""
+    moving, write = threading.Event(), Database.write
+    monkeypatch.setattr(Database, "write", lambda *args: moving.wait(60) and write(*args))
+    yield moving
+    moving.set()
+
+
+def sounding(daemon):
+    return [
+        item
+        for item in daemon.console.answer({"do": "log"})["alerts"]
+        if item["outputs"].get("speaker") == "started"
+    ]
+
+
+def test_a_quake_sounds_before_it_is_stored_and_is_acknowledged_only_after(make, disk, monkeypatch):
+    monkeypatch.setattr(loop, "DISK_SECONDS", 600)
+    acked = threading.Event()
+    with running(make()) as daemon:
+        daemon.arrived(Arrival(quake(7, origin=now()), "mqtt", acked.set))
+        wait_for(lambda: sounding(daemon))
+        assert not acked.is_set()
+        disk.set()
+        assert acked.wait(20)
+
+
+def test_a_stalled_disk_holds_up_neither_the_broker_nor_the_receipts(make, disk, peer):
+    with running(make()):
+        peer.enrol()
+        peer.send(*(alert(number, sent=now()) for number in range(60)))  # Three times Mosquitto's window.
+        assert {peer.next("Report")["Identifier"] for _ in range(60)} == {
+            name(number) for number in range(60)
+        }
+        peer.send(probe())
+        status = peer.next("Status")
+        assert (status["ClientStatus"], "stalled" in status["Note"]) == ("3", True)
+        disk.set()
+    assert len(make().terminal.playout.live) == 60
+
+
+def test_a_red_alert_passes_a_flood_of_blue_ones_in_the_inbox(make):
+    daemon = make()
+    for number in range(200):
+        daemon.arrived(Arrival(alert(number, sent=now()), "mqtt"))
+    daemon.arrived(Arrival(alert(999, "Red", sent=now()), "mqtt"))
+    with running(daemon):
+        wait_for(lambda: daemon.terminal.counters["alerts"] == 201)
+    assert daemon.terminal.ledger.entries[name(999)].serial == 1
+
+
+def test_the_watchdog_starves_while_an_output_hangs(make, card, peer, monkeypatch):
+    address = f"dalaba-watchdog-{os.getpid()}"
+    monkeypatch.setenv("NOTIFY_SOCKET", "@" + address)
+    monkeypatch.setattr(loop, "TICK_SECONDS", 0.02)
+    daemon = make()
+    daemon.speaker.patience = 0.5
+    with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd, running(daemon):
+        systemd.bind("\0" + address)
+        systemd.settimeout(20)
+        peer.enrol()
+        card.running.clear()
+        peer.send(alert(1, sent=now()))
+        assert peer.next("Report").outcome == (3, 1, 0, 1)
+        systemd.settimeout(0.3)
+        with pytest.raises(TimeoutError):
+            for _ in range(1000):  # What was sent before, and then no more.
+                systemd.recv(99)
+        card.running.set()
+        systemd.settimeout(20)
+        assert systemd.recv(99) == b"WATCHDOG=1"
+
+
+def test_a_silent_selftest_runs_daily_and_is_reported(make, card, peer, monkeypatch):
+    monkeypatch.setattr(supervisor, "DAY", 1)
+    with running(make()):
+        assert "self-test passed" in peer.next("Status")["Note"]
+    assert not card.recordings

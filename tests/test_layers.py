@@ -1,0 +1,47 @@
+"""Who may import whom, and what the daemon leaves unloaded."""
+
+import re
+import subprocess
+import sys
+
+import pytest
+
+from tests.support import ROOT
+from tests.terminal.samples import TERMINAL
+
+LOADED = """
+import sys
+from pathlib import Path
+from agent import config
+from agent.commands import run
+run.Daemon(config.load(Path(sys.argv[1])))
+print(*sys.modules)
+"""
+
+
+@pytest.mark.parametrize(
+    ("folder", "forbidden"),
+    [
+        ("drivers", "agent"),
+        *(
+            (f"agent/{name}", r"agent\.(platform|demo)")
+            for name in ("terminal", "outputs", "links", "speech")
+        ),
+        *((f"agent/{name}", r"(socket|sqlite3|subprocess|serial|paho)") for name in ("alerts", "protocol")),
+    ],
+)
+def test_imports_point_one_way(folder, forbidden):
+    pattern = re.compile(rf"^\s*(from|import) {forbidden}\b", re.MULTILINE)
+    assert [path.name for path in (ROOT / folder).rglob("*.py") if pattern.search(path.read_text())] == []
+
+
+def test_the_daemon_loads_nothing_heavy_and_no_mock(tmp_path):
+    tables = '[mqtt]\nurl = "mqtt://127.0.0.1:1"\n[speaker]\n[led]\ndriver = "onbon"\nport = "led"\n[gnss]\nport = "gnss"\n'
+    (tmp_path / "dalaba.toml").write_text(TERMINAL + tables)
+    loaded = subprocess.check_output(
+        [sys.executable, "-c", LOADED, tmp_path / "dalaba.toml"], text=True
+    ).split()
+    assert "agent.terminal.daemon" in loaded
+    assert not {"agent.platform", "drivers.mock", "pypinyin", "PIL", "numpy", "iotcore", "miniaudio"} & set(
+        loaded
+    )
