@@ -36,7 +36,8 @@ def test_imports_point_one_way(folder, forbidden):
 
 
 def test_the_daemon_loads_nothing_heavy_and_no_mock(tmp_path):
-    tables = '[mqtt]\nurl = "mqtt://127.0.0.1:1"\n[speaker]\n[led]\ndriver = "onbon"\nport = "led"\n[gnss]\nport = "gnss"\n'
+    tables = '[mqtt]\nurl = "mqtt://127.0.0.1:1"\n[speaker]\n'
+    tables += '[led]\ndriver = "onbon"\nport = "led"\n[gnss]\nport = "gnss"\n'
     (tmp_path / "dalaba.toml").write_text(TERMINAL + tables)
     loaded = subprocess.check_output(
         [sys.executable, "-c", LOADED, tmp_path / "dalaba.toml"], text=True

@@ -129,8 +129,11 @@ class _Session:
     def __init__(self, owner: Connection, broker: Broker, earliest: datetime | None) -> None:
         self.ready = threading.Event()  # Subscribed, or ended.
         self.ended = threading.Event()
+        # In TLS 1.3 a broker refuses a client's certificate only after the handshake, by hanging up.
+        suspects = "cert_file and key_file" if broker.tls else "the port, and whether it wants mqtts://"
         self.trouble: Wording | None = Wording(
-            f"lost {broker}; trying again", f"与服务器 {broker} 的连接中断，正在重连"
+            f"{broker} hung up before the login; check {suspects}",
+            f"服务器 {broker} 在登录前断开连接，请检查{'证书和私钥' if broker.tls else '端口和协议'}",
         )
         self._owner = owner
         self._broker = broker
@@ -210,7 +213,11 @@ class _Session:
                     f"服务器 {self._broker} 拒绝登录，请检查账号或证书",
                 )
             )
-        elif self._owner.filters:
+            return
+        self.trouble = Wording(
+            f"lost {self._broker}; trying again", f"与服务器 {self._broker} 的连接中断，正在重连"
+        )
+        if self._owner.filters:
             client.subscribe([(topic, 1) for topic in self._owner.filters])
         else:
             self.ready.set()

@@ -89,8 +89,8 @@ def test_a_cancel_ends_the_live_references_and_ignores_the_rest():
 
 
 def test_a_cancel_with_no_text_names_what_it_ends():
-    bare = f"""<alert xmlns="urn:oasis:names:tc:emergency:cap:1.2"><identifier>c</identifier><sender>s</sender>
-    <sent>2026-07-20T12:00:30+08:00</sent><status>Actual</status><msgType>Cancel</msgType>
+    bare = f"""<alert xmlns="urn:oasis:names:tc:emergency:cap:1.2"><identifier>c</identifier>
+    <sender>s</sender><sent>2026-07-20T12:00:30+08:00</sent><status>Actual</status><msgType>Cancel</msgType>
     <scope>Public</scope><references>s,{name(1)},2026-07-20T12:00:00+08:00</references></alert>"""
     rig = Rig()
     rig.send(alert(1), File("c.xml", bare.encode()))

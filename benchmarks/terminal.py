@@ -1,0 +1,186 @@
+"""Latency, memory and idle load of the daemon, beside a bare baseline in the same run.
+
+Times run from just before `publish` until the sound comes out of the sink, or the reply reaches the
+publisher. The terminal's trials and the baseline's alternate. It exits 1 if a target is missed.
+"""
+
+import argparse
+import sys
+import time
+from statistics import median, quantiles
+
+from agent.alerts.model import MAX_FILE_BYTES
+from agent.protocol.files import File
+from benchmarks import baseline
+from benchmarks.stand import cpu_seconds, family, peak_mib, standing
+from tests.terminal.process import now
+from tests.terminal.samples import name, notice, probe, quake
+
+FLOOD = 1000
+
+
+class Table:
+    def __init__(self):
+        self.missed = False
+        self.bare = None  # The baseline's median, in ms.
+
+    def row(self, what, value, unit, limit=None, remark=""):
+        verdict = "" if limit is None else f"{'ok' if value <= limit else 'MISSED'} (limit {limit:.3g})"
+        self.missed |= limit is not None and value > limit
+        print(f"{what:<58}{value:8.2f} {unit:<4}{remark:<30}{verdict}", flush=True)
+
+    def times(self, what, times, limit=None, ratio=None):
+        middle, high = median(times), quantiles(times, n=10, method="inclusive")[-1]
+        remark = f"{middle / self.bare:.2f}x baseline, p90 {high:.1f}"
+        self.row(what, middle, "ms", ratio * self.bare if ratio else limit, remark)
+
+
+def idle_latency(plain, secure, table, trials):
+    times = {key: [] for key in ("bare", "alert", "secure", "quake", "receipt", "heartbeat")}
+    with plain.baseline() as bare:
+        for trial in range(trials):
+            content = plain.alert()[1].content
+            start = time.monotonic(), plain.sink.mark()
+            plain.peer.client.publish(baseline.TOPIC, content, qos=1)
+            times["bare"].append(plain.sound_since(start))
+            plain.hush()
+
+            number, file = plain.alert()
+            start = plain.publish(file, notice(number))
+            times["alert"].append(plain.sound_since(start))
+            times["receipt"].append((plain.receipt(number).time - start[0]) * 1000)
+            plain.hush()
+
+            start = plain.publish(quake(7, event=f"idle-{trial}", origin=now()))
+            times["quake"].append(plain.sound_since(start))
+            plain.hush()
+
+            number, file = secure.alert()
+            times["secure"].append(secure.sound_since(secure.publish(file, secure.sign(notice(number)))))
+            secure.hush()
+
+            start = plain.publish(probe())
+            times["heartbeat"].append((plain.peer.next("Status").time - start[0]) * 1000)
+        bare_mib = peak_mib(bare.pid)
+    table.bare = median(times["bare"])
+    table.times("baseline: publish to sound", times["bare"])
+    table.times("alert: publish to sound", times["alert"], ratio=2)
+    table.times("alert with TLS and signatures: publish to sound", times["secure"])
+    table.times("earthquake: publish to siren", times["quake"], ratio=2)
+    table.times("receipt", times["receipt"], 50)
+    table.times("heartbeat reply", times["heartbeat"], 50)
+    return bare_mib
+
+
+def interruptions(stand, table, trials):
+    times = {"red": [], "cancel": [], "quake": []}
+    for trial in range(trials):
+        stand.play_marked()
+        times["red"].append(stand.marked_until(stand.publish(stand.alert("Red", "红色")[1])))
+        stand.hush()
+        playing = stand.play_marked()
+        times["cancel"].append(
+            stand.marked_until(stand.publish(stand.alert(kind="Cancel", refers=[playing])[1]))
+        )
+        stand.hush()
+        stand.play_marked()
+        times["quake"].append(stand.sound_since(stand.publish(quake(7, event=f"over-{trial}", origin=now()))))
+        stand.hush()
+    table.times("red alert: old sound silenced", times["red"], 100)
+    table.times("Cancel: old sound silenced", times["cancel"], 100)
+    table.times("earthquake over a playing alert: siren", times["quake"], 100)
+
+
+def refusals(stand, table, trials):
+    for what, extra in (
+        ("over 8 MiB", f"<web>{'x' * MAX_FILE_BYTES}</web>"),
+        ("over 32 levels", "<a>" * 999 + "</a>" * 999),
+    ):
+        times = []
+        for _ in range(trials):
+            number, file = stand.alert(info=extra)
+            start = stand.publish(File("big.xml", file.content))
+            receipt = stand.receipt(number)
+            assert receipt.outcome == (2, 1, 0, 1)
+            times.append((receipt.time - start[0]) * 1000)
+        table.times(f"a file {what}: refused, with its receipt", times, 100)
+
+
+def flood(stand, table, trials, label=""):
+    """A red alert at the tail of a burst of blue ones, and then others while those are queued."""
+    first = stand.play_marked()
+    alerts = [*(stand.alert() for _ in range(FLOOD - 1)), stand.alert("Red", "红色")]
+    notices = [stand.sign(notice(number)) for number, _ in alerts]
+    start = stand.publish(
+        *(file for (_, alert), told in zip(alerts, notices, strict=True) for file in (alert, told))
+    )
+    owed = {name(first), *(name(number) for number, _ in alerts)}
+    while owed:
+        owed.discard((receipt := stand.peer.next("Report"))["Identifier"])
+    table.row(f"red at the tail of {FLOOD:,} blue{label}: sound", stand.sound_since(start), "ms", 2000)
+    table.row(f"  all {FLOOD + 1:,} receipts", (receipt.time - start[0]) * 1000, "ms", 10000)
+    times, red = [], alerts[-1][0]
+    for _ in range(trials):
+        stand.peer.send(stand.alert(kind="Cancel", refers=[red])[1])
+        time.sleep(0.5)
+        stand.await_mark()
+        red, file = stand.alert("Red", "红色")
+        times.append(stand.sound_since(stand.publish(file)))
+    table.times(f"red with {FLOOD:,} blue queued{label}: sound", times, 100)
+    stand.hush()
+
+
+def footprint(stand, table, bare_mib, label):
+    daemon, *workers = map(peak_mib, family(stand.terminal.process.pid))
+    table.row(f"peak RSS, {label}", daemon, "MiB", 45, f"{daemon / bare_mib:.2f}x baseline")
+    table.row("  with the voice", daemon + sum(workers), "MiB", 110)
+
+
+def idle(stand, table, seconds):
+    time.sleep(3)
+    pids = family(stand.terminal.process.pid)
+    before = sum(map(cpu_seconds, pids))
+    for _ in range(2):
+        stand.peer.send(probe())
+        time.sleep(seconds / 2)
+    table.row(
+        "idle CPU, with GNSS and heartbeats", (sum(map(cpu_seconds, pids)) - before) / seconds * 100, "%", 0.5
+    )
+
+
+def reconnection(stand, table):
+    times = []
+    for outage in (0.3, 2.6, 10.9):
+        stand.broker.stop()
+        time.sleep(outage)
+        back = time.monotonic()
+        stand.broker.start()
+        stand.terminal.until(lambda status: status["links"]["mqtt"])
+        times.append((time.monotonic() - back) * 1000)
+    table.row("subscribed again after the broker's return, worst of 3", max(times), "ms", 5000)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=40)
+    parser.add_argument("--idle-seconds", type=float, default=60)
+    args, table = parser.parse_args(), Table()
+    few = max(args.trials // 8, 2)
+    with standing() as plain:
+        with standing(secure=True) as secure:
+            bare_mib = idle_latency(plain, secure, table, args.trials)
+            flood(secure, table, few, ", signed")
+            footprint(secure, table, bare_mib, "TLS and signatures, after the flood")
+        table.row("peak RSS, baseline", bare_mib, "MiB")
+        footprint(plain, table, bare_mib, "ordinary alerts")
+        idle(plain, table, args.idle_seconds)
+        interruptions(plain, table, few)
+        flood(plain, table, few)
+        refusals(plain, table, few)
+        table.row("peak RSS, after 8 MiB files", peak_mib(plain.terminal.process.pid), "MiB")
+        reconnection(plain, table)
+    return int(table.missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
