@@ -264,6 +264,11 @@ def test_nonsense_is_a_value_error_and_nothing_worse(data):
                 assert expand(record).abridged
 
 
+def test_an_area_code_of_13_digits_is_refused():
+    with pytest.raises(ValueError, match="no area code"):
+        bits.AreaCodes().read(bits.Reader(bits.to_bytes(bits.AreaCodes().write(("1" * 13,)))))
+
+
 def opened(stamp):
     return frame.Opened(stamp, bytes(8), b"")
 

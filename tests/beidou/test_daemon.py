@@ -61,6 +61,7 @@ def test_with_the_broker_gone_a_red_alert_sounds_and_one_on_both_links_plays_onc
             (identifier(2), 1),
         ]
 
+        assert both.identifier in [each["identifier"] for each in terminal.ask("status")["live"]]
         command.warn(VILLAGE, current(3, msg_type=MsgType.CANCEL, references=(both.identifier,)))
         terminal.until(lambda status: both.identifier not in [each["identifier"] for each in status["live"]])
         assert "Traceback" not in terminal.log

@@ -277,3 +277,13 @@ def test_a_card_with_no_broadcast_address_says_so_and_goes_on(sky, caplog):
     command.probe(VILLAGE)
     assert [sent.recipient for sent in wait_for(lambda: sky.satellite.log)] == [VILLAGE]
     assert "no broadcast address" in caplog.text
+
+
+def test_when_the_warning_itself_is_lost_the_next_try_comes_in_full(sky):
+    sky.device(VILLAGE)
+    command, (_, ear), alert = sky.command(), village(sky), current()
+    sky.satellite.losing = 1
+    command.warn(VILLAGE, alert)
+    wait_for(lambda: len(sky.satellite.log) == len(abridge(alert)))
+    command.warn(VILLAGE, alert)
+    assert wait_for(lambda: ear.items)[0].infos[0].description == BODY

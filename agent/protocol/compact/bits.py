@@ -237,6 +237,8 @@ class AreaCodes(Field):
         for _ in range(reader.take(5)):
             shared, length = reader.take(4), reader.take(4)
             code = code[:shared] + (f"{reader.take(_width(10, length)):0{length}}" if length else "")
+            if len(code) > 12:
+                raise ValueError(f"{code} is no area code")
             codes.append(code.ljust(12, "0"))
         return tuple(codes)
 
