@@ -107,9 +107,10 @@ def _stand_in(reading: Reading, content: object) -> str:
 
 def _references(node: Node) -> tuple[str, ...]:
     """From bare identifiers, `sender,identifier,sent` (CAP 1.1 and 1.2) or `identifier/sender` (1.0)."""
+    suffix = f"/{node.word('sender')}"
     words = [word for word in _listed(node, "references") if word.lower() not in ("none", "无", "-")]
     found = [before for before, word in pairwise(words) if _SENT_TIME.fullmatch(word)]
-    return tuple(dict.fromkeys(found or (word.removesuffix(f"/{node.word('sender')}") for word in words)))
+    return tuple(dict.fromkeys(found or (word.removesuffix(suffix) for word in words)))
 
 
 def _methods(node: Node) -> tuple[Method, ...]:
@@ -123,7 +124,7 @@ def _methods(node: Node) -> tuple[Method, ...]:
             recipients=tuple(dict.fromkeys(_listed(block, "audienceprt", "audenceprt"))),
         )
         for block in blocks
-        for name in values.items(values.fold(block.prose("methodname")).upper())
+        if (name := values.fold(one_line(block.prose("methodname"))).upper())
     )
 
 
