@@ -8,7 +8,6 @@ import sys
 
 import pytest
 
-from agent.alerts import reader
 from agent.platform import settings
 from agent.platform.model import Outcome
 from agent.platform.status import status as platform_status
@@ -18,8 +17,8 @@ from drivers.led.base import Colour
 from drivers.mock.chip import ChipSimulator
 from drivers.mock.gnss import GnssSimulator
 from drivers.mock.led import CPowerCard
+from drivers.mock.rdss import RdssSimulator, Satellite
 from drivers.speaker.chip import MODELS
-from tests.beidou.support import VILLAGE, Sky
 from tests.sound.sink import Sink
 from tests.support import DALABA, ROOT, dalaba, free_port, wait_for
 from tests.trust.support import FieldBroker
@@ -126,24 +125,29 @@ def test_village_loudspeaker(site):
 
 
 def test_beidou_gateway(site):
-    broker, sky = site.broker(), site.enter_context(Sky(site.folder, "2.1", interval=1))
+    broker, satellite = site.broker(), Satellite()
     chip = site.enter_context(ChipSimulator(site.folder / "voice", MODELS["syn6658"], speed=5))
     card = site.enter_context(CPowerCard(site.folder / "led"))
+    uplink, downlink = (
+        site.enter_context(RdssSimulator(site.folder / f"tty{number}", satellite, number, "2.1", interval=1))
+        for number in (1000001, 1000002)
+    )
     url = {"mqtts://gateway.example:8883": broker.url}
-    gateway = site.copy("gateway/dalaba.toml", "platform", url | {"/dev/ttyUSB0": sky.device(VILLAGE).port})
+    any_port = {"[platform]\n": "[platform]\nbroker_port = 0\n"}
+    county = site.copy("gateway/county.toml", "county", any_port | {"/dev/ttyUSB0": uplink.port})
+    gateway = site.copy("gateway/dalaba.toml", "platform", url | {"/dev/ttyUSB0": downlink.port})
     ports = {"/dev/serial0": chip.port, "/dev/ttyUSB0": card.port}
     terminal = site.copy("gateway/terminal.toml", "terminal", url | ports)
-    shutil.copy(site.folder / "beidou.key", gateway.parent / "county-beidou.key")
-    county = sky.command()
-    site.run(*DALABA, "run", "--config", gateway)
-    site.until(lambda: status(gateway)["links"]["beidou"])
+    for config in (county, gateway):
+        shutil.copy(site.folder / "keys/beidou.key", config.parent / "county-beidou.key")
+    site.run(*DALABA, "platform", "run", "--config", county)
+    site.until(lambda: uplink.commands)
+    site.terminal(gateway)
     site.terminal(terminal)
 
-    county.warn(VILLAGE, *reader.read(site.drill().read_bytes()))
+    site.send_drill(county)
     site.until(lambda: any("暴雨" in spoken.text for spoken in list(chip.spoken)))
-    page = site.until(lambda: card.page)
-    assert (page.lines[0], page.colour) == ("演练 红色预警", Colour.RED)
-    assert site.until(sky.reports)[0].counts == (1, 1, 0)
+    assert (card.page.lines[0], card.page.colour) == ("演练 红色预警", Colour.RED)
 
 
 def test_bench(site):

@@ -1,5 +1,4 @@
 import json
-import threading
 
 import pytest
 
@@ -28,16 +27,11 @@ class Fax(Bench):
 
     def step(self):
         """Calls take no time, unless the test is holding the line."""
-        while True:
-            self.output.changed.clear()
+        pause = self.output.step()
+        while (call := self.output._call) and self.modem.flowing.is_set():
+            call.over.wait()
             pause = self.output.step()
-            if not self.modem.flowing.is_set():
-                return pause
-            for thread in threading.enumerate():
-                if thread.name == "fax call":
-                    thread.join()
-            if not self.output.changed.is_set():
-                return pause
+        return pause
 
     @property
     def dialled(self):
@@ -224,6 +218,15 @@ def test_a_fault_at_this_end_is_told_and_uses_up_no_attempts(fax):
     fax.modem.fault = None
     fax.run(11)
     assert (fax.last[0], fax.output.fault.trouble) == (Stage.FINISHED, None)
+
+
+def test_a_result_is_told_even_when_it_follows_a_fault(tmp_path):
+    fax = Fax(tmp_path, (ONE,), attempts=1)
+    fax.modem.fault, fax.modem.outcomes[ONE] = DEAD, Outcome.BUSY
+    fax.follow(cue())
+    fax.modem.fault = None
+    fax.run(11)
+    assert fax.last == (Stage.FAILED, f"{ONE} busy")
 
 
 def test_an_idle_modem_is_watched_and_the_selftest_dials_nobody(fax):

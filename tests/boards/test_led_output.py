@@ -1,4 +1,6 @@
 import json
+import random
+from dataclasses import replace
 from itertools import groupby, pairwise
 
 import pytest
@@ -260,3 +262,25 @@ def test_the_selftest_says_when_the_size_is_a_guess():
     led.run(0)
     (check,) = led.output.probe()
     assert check.ok and "128x16 pixels assumed" in check.detail.en
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_whatever_comes_and_goes_only_what_is_live_shows_and_all_of_it_does(seed):
+    chance, led, live = random.Random(seed), Led(), {}
+    for take in range(60):
+        name = chance.choice(["quake1", "quake2", "red1", "red2", "orange", "blue1", "blue2"])
+        if chance.random() < 0.5:
+            live.pop(name, None)
+        elif name.startswith("quake"):
+            live[name] = quake(name, text=name, take=take, arrival=led.now + chance.uniform(-2, 3))
+        else:
+            live[name] = replace(*named(name), take=take)
+        led.board.fault = DEAD if chance.random() < 0.1 else None
+        led.follow(*sorted(live.values(), key=lambda cue: cue.bulletin.rank))
+        led.run(chance.uniform(0, 1))
+        if chance.random() < 0.3:
+            led.board.fault = None
+            led.run(4)
+            led.writes.clear()
+            led.run(30)
+            assert set(led.turns()) == ({name for name in live if name.startswith("quake")} or set(live))

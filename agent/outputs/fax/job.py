@@ -32,7 +32,7 @@ class Job:
     def __init__(self, cue: Cue, settings: FaxSettings, ledger: Ledger) -> None:
         self.cue = cue
         self.key = _sheet_key(cue)
-        self.told: Stage | None = None
+        self.told: tuple[Stage, Wording | None] | None = None  # With the fault at this end, if any.
         self.retry_at: dict[str, float] = {}
         self._attempts = settings.attempts
         self._ledger = ledger

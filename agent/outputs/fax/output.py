@@ -123,10 +123,8 @@ class FaxOutput(Output):
             if job.pending:
                 number = min(job.pending, key=lambda number: job.retry_at.get(number, -math.inf))
                 if (due := job.retry_at.get(number, now)) <= now:
-                    self._call = Call(job, number)
-                    threading.Thread(
-                        target=self._dial, args=(self._call,), name="fax call", daemon=True
-                    ).start()
+                    call = self._call = Call(job, number)
+                    threading.Thread(target=self._dial, args=(call,), name="call", daemon=True).start()
                     return PROBE_SECONDS
                 soonest = min(soonest, due)
         if self.fault.trouble or now >= self._tried_at + PROBE_SECONDS:
@@ -159,6 +157,8 @@ class FaxOutput(Output):
             job.settle(call.number)
             job.retry_at[call.number] = self._clock() + self._settings.retry_seconds
         self._note_health(None)
+        if job:
+            self._announce(job)
 
     def _examine(self) -> None:
         try:
@@ -172,14 +172,14 @@ class FaxOutput(Output):
 
     def _note_health(self, trouble: Wording | None) -> None:
         self._tried_at = self._clock()
-        self.fault.set(trouble)
-        for job in self._jobs.values():
-            if job.pending or job.told is not job.stage:
+        if trouble != self.fault.trouble:
+            self.fault.set(trouble)
+            for job in self._jobs.values():
                 self._announce(job)
 
     def _announce(self, job: Job) -> None:
         trouble = self.fault.trouble if job.pending else None
         stage = Stage.FAILED if trouble else job.stage
-        if stage is not job.told:
-            job.told = stage
+        if (stage, trouble) != job.told:
+            job.told = stage, trouble
             self.tell(job.cue, stage, trouble or job.note())
