@@ -41,7 +41,7 @@ _UNCLASSIFIED = {
     "内部": False,
 }
 _METHODS = {"大喇叭": "SPEAKER", "电子显示屏": "LED", "显示屏": "LED", "传真": "FAX", "短信": "SMS"}
-_SENT_TIME = re.compile(r"\d{4}-\d\d-\d\d(?:T.*)?")
+_SENT_TIME = re.compile(r"\d{4}-\d\d-\d\d(?:T[\d:.]+(?:Z|[-+]\d\d:?\d\d)?)?")
 
 
 def is_alert(node: Node) -> bool:

@@ -240,6 +240,11 @@ def test_a_reused_identifier_neither_hides_a_cancel_nor_ends_an_update():
     assert (update.identifier, update.references) == (IDENTIFIER, ())
 
 
+def test_an_identifier_may_begin_with_a_time():
+    dated = "2026-06-30T17:00:00-05:00:5"
+    assert one(edit(OASIS, "flood-5", dated)).references == (dated, "flood-6")
+
+
 def test_references_issued_in_the_same_second_are_all_kept():
     assert one(edit(OASIS, "T17:00", "T18:00")).references == ("flood-5", "flood-6")
 
