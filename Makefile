@@ -25,6 +25,7 @@ demo: setup-run ## play the whole flow on this machine
 setup-run:
 	$(call apt,$(RUN_PACKAGES))
 	@$(MAKE) --no-print-directory .venv/.run
+	@$(BIN)/python -m compileall -q agent drivers # as an installed copy is: compiling at start-up costs memory
 
 setup: setup-run ## install the Debian packages and .venv for development
 	$(call apt,$(TEST_PACKAGES))

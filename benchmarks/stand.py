@@ -104,10 +104,10 @@ class Stand:
         return (max(when for when, pcm in self.sink.chunks[mark - 50 :] if MARK * 4 in pcm) - began) * 1000
 
     def play_marked(self):
-        """Have a blue alert play its marked recording, which lasts two minutes, and return its number."""
+        """Have a blue alert play its marked recording, which lasts 15 s, and return its number."""
         with wave.open(buffer := io.BytesIO(), "wb") as wav:
             wav.setparams((1, 2, RATE, 0, "NONE", ""))
-            wav.writeframes(MARK * RATE * 120)
+            wav.writeframes(MARK * RATE * 15)
         resource = f"<resource><resourceDesc>mark.wav</resourceDesc><size>{buffer.tell()}</size></resource>"
         number, file = self.alert(info=resource)
         self.peer.send(self.sign(File("mark.wav", buffer.getvalue())), file)

@@ -7,6 +7,8 @@ from enum import StrEnum
 
 from agent.alerts.model import Resource, Severity, Shaking
 
+_COLOURS = len(Severity)
+
 
 class Kind(StrEnum):
     WARNING = "warning"
@@ -39,4 +41,4 @@ class Bulletin:
         tier = (
             3 if self.kind is Kind.ALL_CLEAR else 2 if self.drill else 1 if self.kind is Kind.WARNING else 0
         )
-        return tier * len(Severity) + self.severity.rank
+        return tier * _COLOURS + self.severity.rank

@@ -12,14 +12,8 @@ from agent.alerts.model import BEIJING, Position, Unreadable
 
 Tree: TypeAlias = Iterable[tuple[str, "str | int | Tree | None"]]
 
-_ESCAPES = {
-    **{
-        code: "\ufffd" for code in (*range(32), *range(0xD800, 0xE000), 0xFFFE, 0xFFFF) if code not in (9, 10)
-    },
-    ord("&"): "&amp;",
-    ord("<"): "&lt;",
-    ord(">"): "&gt;",
-}
+_ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
+_UNFIT = re.compile("[&<>\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def write(root: str, children: Tree) -> bytes:
@@ -30,11 +24,15 @@ def write(root: str, children: Tree) -> bytes:
 def _lines(tree: Tree, indent: str) -> Iterable[str]:
     for name, value in tree:
         if isinstance(value, str | int):
-            yield f"{indent}<{name}>{str(value).translate(_ESCAPES)}</{name}>"
+            yield f"{indent}<{name}>{_UNFIT.sub(_escape, str(value))}</{name}>"
         elif value is not None:
             yield f"{indent}<{name}>"
             yield from _lines(value, indent + "  ")
             yield f"{indent}</{name}>"
+
+
+def _escape(found: re.Match[str]) -> str:
+    return _ENTITIES.get(found[0], "\ufffd")
 
 
 class Fields:

@@ -6,6 +6,7 @@ A request is a JSON object with `do`, the name of a handler below, and `lang`, "
 import base64
 import queue
 from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING
 
 from agent.links.base import Arrival
@@ -13,6 +14,7 @@ from agent.protocol.files import File
 from agent.terminal import views
 from agent.terminal.clock import Moment
 from agent.terminal.control import Json
+from agent.terminal.opener import Opened, open_file
 from drivers.base import Problem
 
 if TYPE_CHECKING:
@@ -27,7 +29,6 @@ class Console:
         self._handlers: dict[str, Callable[[Json, Moment], Json]] = {
             "status": lambda request, now: views.status(daemon, now, request["lang"]),
             "log": lambda request, _: views.log(daemon.terminal, request.get("limit", 50), request["lang"]),
-            "play": self._play,
             "stop": self._stop,
             "test": self._test,
             "outputs": self._outputs,
@@ -39,12 +40,19 @@ class Console:
         request = {"lang": "en", **request}
         if request["do"] == "selftest":
             return views.checks(self._daemon.supervisor.selftest(), request["lang"])
-        handler = self._handlers[request["do"]]
+        if request["do"] == "play":
+            # Whoever can open the socket could as well edit the keys, so no signature is asked for.
+            file = File(str(request["name"]), base64.b64decode(request["content"]))
+            opened = open_file(Arrival(file, link="", authentic=True), None)
+            return self._on_loop(partial(self._play, opened, request["lang"]))
+        return self._on_loop(partial(self._handlers[request["do"]], request))
+
+    def _on_loop(self, handler: Callable[[Moment], Json]) -> Json:
         answers: queue.SimpleQueue[Json | Exception] = queue.SimpleQueue()
 
         def handle() -> None:
             try:
-                answers.put(handler(request, self._daemon.clock.now()))
+                answers.put(handler(self._daemon.clock.now()))
             except Exception as error:  # A bad request is the asker's trouble, never the loop's.
                 answers.put(error)
 
@@ -66,16 +74,13 @@ class Console:
                 lambda: self._daemon.terminal.intake.test_speaker(self._daemon.clock.now())
             )
 
-    def _play(self, request: Json, now: Moment) -> Json:
+    def _play(self, opened: Opened, lang: str, now: Moment) -> Json:
         terminal = self._daemon.terminal
-        # Whoever can open the socket could as well edit the keys, so no signature is asked for.
-        file = File(str(request["name"]), base64.b64decode(request["content"]))
         serial = terminal.ledger.serial
-        entries = terminal.receive(Arrival(file, link="", authentic=True), now)
+        entries = terminal.take(opened, now)
         return {
             "alerts": [
-                {**views.entry(entry, terminal, request["lang"]), "repeat": entry.serial <= serial}
-                for entry in entries
+                {**views.entry(entry, terminal, lang), "repeat": entry.serial <= serial} for entry in entries
             ]
         }
 

@@ -10,16 +10,15 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 
-from agent.alerts import reader
 from agent.alerts.bulletin import Kind
-from agent.alerts.model import MAX_FILE_BYTES, Position, Resource, Unreadable
+from agent.alerts.model import Alert, Position, QuakeReport, Resource
 from agent.config import Config
 from agent.links.base import Arrival
 from agent.outputs.base import Progress
-from agent.protocol import confirms, orders, signature
-from agent.protocol.files import File, Namer, is_plain_name
+from agent.protocol import confirms, orders
+from agent.protocol.files import File, Namer
 from agent.protocol.identity import short
 from agent.protocol.reports import Client, ClientReport, ClientStatus, Counts, Filing, Flag, Report
 from agent.terminal import sniff
@@ -28,11 +27,12 @@ from agent.terminal.entry import Entry, Fate
 from agent.terminal.gate import Gate
 from agent.terminal.intake import Intake
 from agent.terminal.ledger import Ledger
+from agent.terminal.opener import Opened, Refusal, explain, open_file
 from agent.terminal.playout import Cues, Playout
 from agent.terminal.receipts import Receipts
 from agent.terminal.registration import Registration
 from agent.terminal.state import Facts, Letter, Saved
-from drivers.base import Problem, Wording
+from drivers.base import Wording
 
 log = logging.getLogger(__name__)
 
@@ -64,7 +64,7 @@ class Terminal:
         self.counters: Counter[str] = Counter()
         # With the receiver taken away, an old fix must not outrank the configured position for ever.
         self.fix = saved.facts.last_fix if config.gnss or config.beidou else None
-        self.on_signed: Callable[[signature.Opened], None] = lambda _: None
+        self.on_signed: Callable[[datetime], None] = lambda _: None
         self.ledger = Ledger(saved.entries, dict(saved.facts.horizon))
         self.playout = Playout(config.alerts, config.outputs, self.ledger)
         self.playout.on = saved.facts.outputs_on
@@ -74,7 +74,7 @@ class Terminal:
         details = hashlib.sha256(repr(self._client(config.terminal.position)).encode()).hexdigest()[:16]
         again = config.terminal.register_again_minutes * 60
         self.registration = Registration(config.terminal.client_id, details, saved.facts.standing, again)
-        self._keyring = config.trust.keyring() if config.trust else None
+        self.keyring = config.trust.keyring() if config.trust else None
         self._stored = saved.facts
         self._keep_at = 0.0
         self._known = (False, False)  # The time, and the position.
@@ -106,24 +106,25 @@ class Terminal:
 
     def receive(self, arrival: Arrival, now: Moment) -> list[Entry]:
         """Handle any file, and return the entries of the alerts in it."""
+        return self.take(open_file(arrival, self.keyring), now)
+
+    def take(self, opened: Opened, now: Moment) -> list[Entry]:
+        """The second half of `receive`, for a file that another thread has opened."""
         self.counters["files"] += 1
-        try:
-            return self._receive(arrival, now)
-        except Problem as problem:
-            reason = problem.wording
-            identifier = problem.identifier if isinstance(problem, Unreadable) else ""
-        except Exception as error:  # The broker would send the same file again after every restart.
-            log.debug("failed on %r", arrival.file.name, exc_info=True)
-            reason, identifier = Wording(f"internal error: {error!r}", f"内部错误：{error!r}"), ""
-        self.counters["refused"] += 1
-        if sniff.is_message(arrival.file.name):
-            log.error("refused %r: %s", arrival.file.name, reason)
-            return []
-        identifier = identifier or sniff.identifier(arrival.file, self.receipts.awaited)
-        entry = self.intake.refuse(identifier, reason, arrival.link, now)
-        entry.headline = arrival.file.name[:200]
-        self.receipts.file(entry, arrival.link, now)
-        return [entry]
+        if opened.signed_at:
+            self.on_signed(opened.signed_at)
+        match opened.contents:
+            case Refusal() as refusal:
+                return self._refuse(opened, refusal, now)
+            case tuple() as items:
+                return [entry for item in items for entry in self._admit(opened, item, now)]
+            case File() as attachment:
+                self._effects.attachments.append(attachment)
+            case orders.Order() as order:
+                self._obey(order, opened, now)
+            case message:
+                self._confirm(message, opened.link, now)
+        return []
 
     def progress(self, news: Progress, now: Moment) -> None:
         self.playout.progress(short(news.identifier), news, now)
@@ -156,33 +157,27 @@ class Terminal:
 
     # Reading.
 
-    def _receive(self, arrival: Arrival, now: Moment) -> list[Entry]:
-        file, link = self._authenticate(arrival), arrival.link
-        if message := confirms.read(file):
-            self._confirm(message, link, now)
-        elif order := orders.read(file):
-            self._obey(order, link, now)
-        elif sniff.is_attachment(file):
-            if len(file.content) > MAX_FILE_BYTES or not is_plain_name(file.name):
-                raise Unreadable(
-                    "an attachment is over 8 MiB, or has a path for a name", "附件过大或名称不合法"
-                )
-            self._effects.attachments.append(file)
-        else:
-            entries = [self.intake.take(item, link, self.position, now) for item in reader.read(file.content)]
-            for entry in entries:
-                self.counters["alerts"] += 1
-                self.receipts.file(entry, link, now)
-                self._take_audio(entry)
-            return entries
-        return []
+    def _admit(self, opened: Opened, item: Alert | QuakeReport, now: Moment) -> list[Entry]:
+        self.counters["alerts"] += 1
+        try:
+            entry = self.intake.take(item, opened.link, self.position, now)
+        except Exception as error:  # One alert must not bring down the terminal, again at every restart.
+            identifier = item.identifier if isinstance(item, Alert) else item.event_id
+            return self._refuse(opened, Refusal(explain(error), identifier), now)
+        self.receipts.file(entry, opened.link, now)
+        self._take_audio(entry)
+        return [entry]
 
-    def _authenticate(self, arrival: Arrival) -> File:
-        if arrival.authentic or not self._keyring:
-            return signature.strip(arrival.file)
-        opened = self._keyring.open(arrival.file)
-        self.on_signed(opened)
-        return opened.file
+    def _refuse(self, opened: Opened, refusal: Refusal, now: Moment) -> list[Entry]:
+        self.counters["refused"] += 1
+        if sniff.is_message(opened.name):
+            log.error("refused %r: %s", opened.name, refusal.reason)
+            return []
+        identifier = refusal.identifier or self.receipts.meant(opened.name)
+        entry = self.intake.refuse(identifier, refusal.reason, opened.link, now)
+        entry.headline = opened.name[:200]
+        self.receipts.file(entry, opened.link, now)
+        return [entry]
 
     def _confirm(self, message: confirms.Confirm, link: str, now: Moment) -> None:
         self.registration.contact(message.note)
@@ -196,9 +191,9 @@ class Terminal:
             case confirms.Notice():
                 self.receipts.notice(message.identifier, link, now)
 
-    def _obey(self, order: orders.Order, link: str, now: Moment) -> None:
-        last, earliest = self.facts.last_order, now.earliest
-        if not self._keyring:
+    def _obey(self, order: orders.Order, opened: Opened, now: Moment) -> None:
+        last, earliest, link = self.facts.last_order, now.earliest, opened.link
+        if not opened.authentic:
             why = Wording("no platform key is configured", "未配置平台公钥")
         elif order.client_id != self.config.terminal.client_id:
             why = Wording("it is for another terminal", "指令属于另一台终端")

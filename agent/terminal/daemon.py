@@ -20,12 +20,14 @@ from agent.alerts.model import Position
 from agent.config import Config
 from agent.links.base import Arrival
 from agent.outputs.base import Progress
+from agent.protocol.confirms import Probe
 from agent.terminal import control, parts, sniff, store
 from agent.terminal.clock import Clock, Moment
 from agent.terminal.console import Console
 from agent.terminal.core import Effects, Terminal
 from agent.terminal.inbox import Inbox
 from agent.terminal.journal import Journal
+from agent.terminal.opener import Opened, open_file
 from agent.terminal.outbox import Outbox
 from agent.terminal.shelf import Shelf
 from agent.terminal.state import Letter
@@ -39,6 +41,8 @@ log = logging.getLogger(__name__)
 
 TICK_SECONDS = 1.0
 TURN_SECONDS = 0.01  # The longest that one turn goes on taking tasks before it sees to the outputs.
+HEAD_START_SECONDS = 0.003
+LARGE_BYTES = 64 * 1024
 DISK_SECONDS = 2.0  # A commit that takes longer is not waited for, or the broker would stop sending.
 
 
@@ -59,8 +63,10 @@ class Daemon:
         self.clock = clock or Clock(settings.clock == "trusted")
         self.inbox = Inbox()
         self.console = Console(self)
-        self.store = store.Store(settings.state_dir, lambda: self.inbox.post(self._store_everything))
         self.shelf = Shelf(settings.state_dir, config.alerts.fetch_hosts)
+        self.store = store.Store(
+            settings.state_dir, partial(self.inbox.post, self._store_everything), self.shelf.flush
+        )
         self.links = parts.links(config, self, self.clock, self.located)
         self.speaker = parts.speaker(config, self._progressed, self.shelf.find, card)
         # The speaker first, so that it is told first.
@@ -71,20 +77,25 @@ class Daemon:
             self.clock.resume(saved.facts.last_trusted)
         self.clock.poll()
         self.terminal = Terminal(config, saved, self.clock.now(), _boot_id())
-        self.terminal.on_signed = lambda opened: self.clock.vouch(opened.signed_at)
+        self.terminal.on_signed = self.clock.vouch
         self.outbox = Outbox(self.links, saved.letters, self.inbox.post)
         self.supervisor = Supervisor(self, socket)
         self.fixed_at: float | None = None
+        self._large = Inbox()
         self._journal = Journal(self.terminal)
         self._acks: list[Callable[[], None]] = []
         self._commits: deque[Commit] = deque()
+        self._answered = threading.Event()
         self._stopping = False
 
     # From any thread.
 
     def arrived(self, arrival: Arrival) -> None:
         file = arrival.file
-        self.inbox.post(partial(self._receive, arrival), sniff.is_urgent(file), len(file.content))
+        if len(file.content) > LARGE_BYTES:
+            self._large.post(partial(self._open_large, arrival), size=len(file.content))
+        else:
+            self.inbox.post(partial(self._receive, arrival), sniff.is_urgent(file), len(file.content))
 
     def link_changed(self) -> None:
         self.inbox.post(self._relink)
@@ -103,6 +114,8 @@ class Daemon:
         with contextlib.ExitStack() as stack:
             self._follow(self.clock.now())  # Before they start, or they would take all for ended.
             self.supervisor.start(stack)
+            threading.Thread(target=self._large.serve, name="reader", daemon=True).start()
+            stack.callback(self._large.post, None)
             tick = 0.0
             while not self._stopping:
                 now = self.clock.now()
@@ -128,8 +141,9 @@ class Daemon:
 
     def _turn(self) -> None:
         now = self.clock.now()
-        if self._follow(now):
-            time.sleep(0)  # Hand the interpreter to the outputs: everything below can wait, and they cannot.
+        self._answered.clear()
+        if self._follow(now):  # Leave the interpreter to the speaker: all below can wait, and it cannot.
+            self._answered.wait(HEAD_START_SECONDS)
         self.supervisor.assess()
         self._carry_out(self.terminal.effects(now))
         self._journal.note_registration()
@@ -137,13 +151,14 @@ class Daemon:
         self.outbox.pump()
 
     def _follow(self, now: Moment) -> bool:
+        """Tell each output what is live. True if the speaker has something new to sound."""
         if self.speaker and self.terminal.volume is not None:
             self.speaker.volume = self.terminal.volume
         cues = self.terminal.cues(now)
         changed = [output for output in self.outputs if cues[output.name] != output.cues]
         for output in changed:
             output.follow(cues[output.name])
-        return bool(changed)
+        return self.speaker in changed and bool(cues["speaker"])
 
     def _carry_out(self, effects: Effects) -> None:
         for reply in effects.replies:
@@ -171,7 +186,6 @@ class Daemon:
 
     def _committed(self, commit: Commit) -> None:
         """On the store's thread."""
-        self.shelf.flush()
         commit.done = True
         self.inbox.post(lambda: None)
 
@@ -194,13 +208,21 @@ class Daemon:
     # Tasks.
 
     def _receive(self, arrival: Arrival) -> None:
-        if arrival.file.name.startswith("Status"):
+        self._take(open_file(arrival, self.terminal.keyring), arrival.ack)
+
+    def _open_large(self, arrival: Arrival) -> None:
+        """On a thread of its own, so that no quake waits while megabytes of polygons are read."""
+        self.inbox.post(partial(self._take, open_file(arrival, self.terminal.keyring), arrival.ack))
+
+    def _take(self, opened: Opened, ack: Callable[[], None]) -> None:
+        if isinstance(opened.contents, Probe):
             self.supervisor.assess()  # A heartbeat gives the health of this moment.
-        self.terminal.receive(arrival, self.clock.now())
-        self._acks.append(arrival.ack)
+        self.terminal.take(opened, self.clock.now())
+        self._acks.append(ack)
 
     def _progressed(self, news: Progress) -> None:
         self.inbox.post(lambda: self.terminal.progress(news, self.clock.now()))
+        self._answered.set()
 
     def _relink(self) -> None:
         self.outbox.reset()

@@ -18,6 +18,7 @@ from drivers.base import Wording
 EARTHQUAKE_CODES = "11C"
 SHAKING = timedelta(seconds=60)  # How long after the S wave a quake warning is still worth giving.
 UNKNOWN_TRAVEL = timedelta(seconds=120)  # Allowed for the S wave when the distance is not known.
+CLOCK_SKEW = timedelta(seconds=30)
 MAX_TEXT = 6000  # Characters: twice what ten minutes of speech can hold.
 MAX_HEADLINE = 200
 
@@ -54,7 +55,7 @@ class Gate:
     ) -> Ruling:
         """When the clock is not `trusted`, `now` is the earliest that it can be, if that is known."""
         if isinstance(item, QuakeReport):
-            return self._judge_quake(item, position, now)
+            return self._judge_quake(item, position, now, trusted)
         verification = self._verifier.verify(item, now if trusted else None, earlier)
         infos, elsewhere = self._infos_for_here(item, position)
         current = [info for info in infos if not (now and info.expires and info.expires <= now)]
@@ -82,7 +83,7 @@ class Gate:
             return rule(Decision.REFUSE, reasons.failed_verification(verification))
         if not all(bulletin.texts.values()):
             return rule(Decision.REFUSE, reasons.NO_TEXT)
-        if trusted and now and bulletin.effective and bulletin.effective > now:
+        if bulletin.effective and is_early(bulletin, now if trusted else None):
             return rule(Decision.PLAY, reasons.takes_effect(bulletin.effective), ends)
         return rule(Decision.PLAY, reasons.DRILL if bulletin.drill else reasons.IN_FORCE, ends)
 
@@ -143,10 +144,14 @@ class Gate:
             audio=next(audio, None),
         )
 
-    def _judge_quake(self, report: QuakeReport, position: Position | None, now: datetime | None) -> Ruling:
+    def _judge_quake(
+        self, report: QuakeReport, position: Position | None, now: datetime | None, trusted: bool
+    ) -> Ruling:
         shaking = quake.predict(report, position, self._config.earthquake)
         severity = shaking.severity or Severity.BLUE
         ends_at = (shaking.arrival or report.origin + UNKNOWN_TRAVEL) + SHAKING
+        if trusted and now and report.origin - now > CLOCK_SKEW:  # One of the two clocks is wrong.
+            shaking, ends_at = replace(shaking, arrival=None), now + UNKNOWN_TRAVEL + SHAKING
         # Hubei 4.3: a blue quake makes no sound.
         outputs = [name for name in self._outputs if name != "speaker" or severity is not Severity.BLUE]
         felt = replace(shaking, severity=severity)
@@ -178,6 +183,12 @@ class Gate:
         if now and ends_at <= now:
             return Ruling(Decision.SKIP, reasons.TOO_LATE, bulletin)
         return Ruling(Decision.PLAY, reasons.intensity(shaking.intensity), bulletin)
+
+
+def is_early(bulletin: Bulletin, now: datetime | None) -> bool:
+    """Whether it takes effect later. An issuer whose clock runs ahead must not hold back a warning."""
+    effective = bulletin.effective
+    return bool(now and effective and effective - max(now, bulletin.sent or now) > CLOCK_SKEW)
 
 
 def is_urgent(bulletin: Bulletin) -> bool:

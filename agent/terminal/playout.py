@@ -19,7 +19,7 @@ from agent.outputs.base import Cue, Progress, Stage
 from agent.terminal import reasons
 from agent.terminal.clock import Moment
 from agent.terminal.entry import ENDINGS, Entry, Fate, Result
-from agent.terminal.gate import SHAKING, is_urgent
+from agent.terminal.gate import SHAKING, is_early, is_urgent
 from agent.terminal.ledger import Ledger
 
 SPEAKER = "speaker"
@@ -28,7 +28,6 @@ ALL_CLEAR_SECONDS = 1800.0
 RETRY_SECONDS = 3.0  # After the speaker has failed.
 MISHAPS = 2  # A sound that breaks off this often counts as played, or its siren would never end.
 REVOCABLE = timedelta(hours=6)
-CLOCK_SKEW = timedelta(seconds=30)  # An `effective` no further ahead than this is "now".
 
 Cues = dict[str, tuple[Cue, ...]]
 
@@ -66,7 +65,8 @@ class Playout:
         if entry.bulletin and entry.kind is Kind.ALL_CLEAR and entry.reason != reasons.SPEAKER_TEST:
             self._word_all_clear(entry, entry.bulletin, ended, relatives, now)
         if len(self.live) > MAX_LIVE:
-            self.end(self.live[-1], Fate.DROPPED)
+            least = self.live[bisect.bisect_left(self.live, _rank(self.live[-1]), key=_rank) :]
+            self.end(next((heard for heard in least if heard.plays), least[-1]), Fate.DROPPED)
 
     def amend(self, entry: Entry, bulletin: Bulletin) -> None:
         """Change a live entry's wording or times, without starting it again."""
@@ -130,7 +130,7 @@ class Playout:
         kept, self._cues = self._cues, {}
         for entry in self.live:
             assert entry.bulletin
-            waiting = not self.on or _is_early(entry.bulletin, now)
+            waiting = not self.on or is_early(entry.bulletin, now.known)
             for output in entry.bulletin.texts:
                 if output not in cues:  # Configured away since the alert came.
                     continue
@@ -195,12 +195,13 @@ class Playout:
             current = None
         quiet = self._is_quiet(now)
         best: Entry | None = None
-        for entry in self.live if self.on else ():
-            if (rival := best or current) and _rank(entry) > _rank(rival):
+        rivals = bisect.bisect_left(self.live, _rank(current), key=_rank) if current else len(self.live)
+        for entry in self.live[:rivals] if self.on else ():
+            if best and (not best.plays or _rank(entry) > _rank(best)):
                 break
-            if self._is_due(entry, now, quiet) and (not best or (best.plays and not entry.plays)):
+            if self._is_due(entry, now, quiet) and not (best and entry.plays):
                 best = entry  # Within a colour, what has not been heard comes before a repeat.
-        if best and (not current or _rank(best) < _rank(current)):
+        if best:
             self._take += 1
             current, self._sound_began = best, False
         self.sounding = current
@@ -219,7 +220,7 @@ class Playout:
 
     def _held(self, entry: Entry, now: Moment, quiet: bool) -> bool:
         assert entry.bulletin
-        return _is_early(entry.bulletin, now) or (quiet and not is_urgent(entry.bulletin))
+        return is_early(entry.bulletin, now.known) or (quiet and not is_urgent(entry.bulletin))
 
     def _is_quiet(self, now: Moment) -> bool:
         if not (self._quiet and now.trusted):
@@ -257,10 +258,6 @@ def _expired(entry: Entry, now: Moment, earliest: datetime | None) -> bool:
     if expires and earliest and expires <= earliest:
         return True
     return now.mono >= entry.lapses and not (expires and now.trusted)
-
-
-def _is_early(bulletin: Bulletin, now: Moment) -> bool:
-    return bool(now.trusted and bulletin.effective and bulletin.effective - now.wall > CLOCK_SKEW)
 
 
 def _cue(bulletin: Bulletin, take: int, now: Moment, before: Cue | None) -> Cue:

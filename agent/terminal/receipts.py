@@ -38,10 +38,11 @@ class Receipts:
             if entry.reported is None:
                 self._owe(entry, entry.link, now)
 
-    @property
-    def awaited(self) -> list[str]:
-        """Identifiers whose notice has come, and whose file has not."""
-        return [half.identifier for half in self._halves.values() if half.is_notice]
+    def meant(self, name: str) -> str:
+        """Which alert an unreadable file was meant to be, going by the notices that await a file."""
+        awaited = [half.identifier for half in self._halves.values() if half.is_notice]
+        named = [identifier for identifier in awaited if identifier in name] or awaited
+        return named[0] if len(named) == 1 else name.rpartition(".")[0] or name
 
     def notice(self, identifier: str, link: str, now: Moment) -> None:
         key = short(identifier)

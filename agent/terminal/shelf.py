@@ -3,6 +3,7 @@
 import contextlib
 import hashlib
 import logging
+import os
 import threading
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -58,7 +59,10 @@ class Shelf:
         with contextlib.suppress(OSError):
             self._folder.mkdir(parents=True, exist_ok=True)
             for name, content in unwritten.items():
-                self._path(name).write_bytes(content)
+                with self._path(name).open("wb") as file:
+                    file.write(content)
+                    file.flush()
+                    os.fsync(file.fileno())
                 with self._lock:
                     if self._unwritten.get(name) is content:
                         del self._unwritten[name]

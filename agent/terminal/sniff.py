@@ -34,9 +34,6 @@ def is_urgent(file: File) -> bool:
     return file.name.startswith("Status_") or any(word in head for word in _URGENT)
 
 
-def identifier(file: File, awaited: list[str]) -> str:
-    """Which alert a refused file was meant to be, given those whose notices await a file."""
-    if found := _IDENTIFIER.search(file.content[:HEAD]):
-        return found[1].decode()
-    named = [identifier for identifier in awaited if identifier in file.name] or awaited
-    return named[0] if len(named) == 1 else file.name.rpartition(".")[0] or file.name
+def identifier(file: File) -> str:
+    found = _IDENTIFIER.search(file.content[:HEAD])
+    return found[1].decode() if found else ""

@@ -46,11 +46,15 @@ def changes(
 class Store:
     name = "store"
 
-    def __init__(self, folder: Path, on_emptied: Callback = lambda: None) -> None:
+    def __init__(
+        self, folder: Path, on_emptied: Callback = lambda: None, first: Callback = lambda: None
+    ) -> None:
+        """`first` runs before each write, for the attachments that its records may name."""
         self.fault = Condition(self.name)
         self.caveat = Condition(self.name)  # It was damaged, and has been replaced.
         self._path = folder / FILE_NAME
         self._on_emptied = on_emptied
+        self._first = first
         self._database: Database | None = None
         self._wake = threading.Condition()
         self._changes: dict[tuple[str, str], str | None] = {}
@@ -114,6 +118,7 @@ class Store:
                 unwritten.update(self._changes)
                 callbacks, closing = self._callbacks, self._closing
                 self._changes, self._callbacks = {}, []
+            self._first()
             if self._write(unwritten):
                 unwritten = {}
             for callback in callbacks:

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 import pytest
 
 from agent import config
+from agent.alerts import reader
 from agent.links.base import Arrival
 from agent.terminal import daemon as loop
 from agent.terminal import supervisor
@@ -89,6 +90,19 @@ def test_a_red_alert_passes_a_flood_of_blue_ones_in_the_inbox(make):
     with running(daemon):
         wait_for(lambda: daemon.terminal.counters["alerts"] == 201)
     assert daemon.terminal.ledger.entries[name(999)].serial == 1
+
+
+def test_a_quake_does_not_wait_while_a_large_file_is_read(make, monkeypatch):
+    finish, read = threading.Event(), reader.read
+    monkeypatch.setattr(
+        reader, "read", lambda content: (len(content) < 9999 or finish.wait(60)) and read(content)
+    )
+    with running(make()) as daemon:
+        daemon.arrived(Arrival(alert(1, "Red", sent=now(), info=" " * 99999), "mqtt"))
+        daemon.arrived(Arrival(quake(7, origin=now()), "mqtt"))
+        assert [item["kind"] for item in wait_for(lambda: sounding(daemon))] == ["quake"]
+        finish.set()
+        wait_for(lambda: len(daemon.terminal.playout.live) == 2)
 
 
 def test_the_watchdog_starves_while_an_output_hangs(make, card, peer, monkeypatch):

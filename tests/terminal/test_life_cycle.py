@@ -374,3 +374,18 @@ def test_an_attachment_is_kept_quietly_unless_its_name_is_a_path():
     rig.send(File("a.mp3", b"ID3"), File("../../a.mp3", b"ID3"))
     assert [file.name for file in rig.attachments] == ["a.mp3"]
     assert [receipt.clients[0].status for receipt in rig.receipts] == [2]
+
+
+def test_an_issuer_whose_clock_runs_ahead_is_not_waited_for():
+    rig = Rig()
+    rig.send(alert(1, sent=NOON + HOUR))
+    assert rig.heard == names(1)
+
+
+def test_what_has_been_heard_is_dropped_before_what_has_not(monkeypatch):
+    monkeypatch.setattr(playout, "MAX_LIVE", 3)
+    rig = Rig()
+    for number in range(5):
+        rig.send(alert(number))
+        rig.play_out()
+    assert (rig.heard, rig.outcomes(0)) == (names(*range(5)), [(0, 1, 1, 0)])

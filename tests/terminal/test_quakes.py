@@ -105,3 +105,10 @@ def test_with_no_clock_a_quake_outlives_a_restart_but_not_a_power_cut(reboot, ti
     rig.send(quake(7))
     rig.restart(reboot)
     assert len(rig.heard) == times
+
+
+def test_an_origin_in_the_future_warns_briefly_with_no_countdown():
+    rig = Rig(LED)
+    rig.send(quake(7, origin=NOON + timedelta(days=900)))
+    rig.wait(180)
+    assert (rig.sounds[0].arrival, rig.shown()) == (None, [])
