@@ -10,11 +10,10 @@ import math
 from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import NamedTuple
 
-from agent.alerts.model import MsgType, Status
 from agent.platform.audience import Audience
 from agent.platform.model import (
+    Broadcast,
     Cause,
     Clear,
     Concern,
@@ -25,31 +24,18 @@ from agent.platform.model import (
     Parcel,
     Raise,
     Stage,
-    Terminal,
+    Try,
     Via,
     worded,
 )
 from agent.platform.roster import Roster
 from agent.protocol import identity
-from agent.protocol.reports import ClientStatus, Counts, Report
+from agent.protocol.reports import Counts, Report
 from drivers.base import Wording
 
 TRIES = 3
+CROWD = 100  # With more terminals than this, the first notice too goes to the area and not to each.
 SATELLITE_SECONDS = 180.0  # A receipt waits its turn on the terminal's card, which may send once a minute.
-
-
-class Broadcast(NamedTuple):
-    parcel: Parcel
-    areas: tuple[str, ...]
-
-
-class Try(NamedTuple):
-    parcel: Parcel
-    terminal: Terminal
-    attempt: int
-    via: Via
-    with_files: bool = True  # False when a broadcast has just carried them.
-    exclusive: bool = False  # A policy chose the terminals, so no broadcast may stand in for it.
 
 
 Action = Entry | Delivery | Broadcast | Try | Raise | Clear
@@ -93,8 +79,7 @@ class Courier:
         run = self._admit(parcel, deliveries)
         yield from self._supersede(run)
         for delivery in self._pending(run):
-            if delivery.via is Via.BEIDOU:
-                yield from self._try(run, delivery)
+            yield from self._try(run, delivery)
 
     def release(self, parcel: Parcel, now: Moment) -> Iterator[Action]:
         """Send an approved alert. Released again, it goes to those who have not published it."""
@@ -105,12 +90,12 @@ class Courier:
             yield from self._supersede(run)
         if run.superseded:
             return
-        if run.audience.areas and not run.deliveries:
-            yield Broadcast(run.parcel, run.audience.areas)
-        repeated, heirs = bool(run.deliveries), self._heirs(run)
+        broadcast, heirs = None if run.deliveries else self._broadcast(run), self._heirs(run)
+        if broadcast:
+            yield broadcast
         for client_id in self._roster.terminals:
             if client_id in heirs or self._includes(run, client_id):
-                yield from self._begin(run, client_id, after_broadcast=not repeated)
+                yield from self._begin(run, client_id, broadcast)
 
     def joined(self, client_id: str, now: Moment) -> Iterator[Action]:
         for run in self._live(now.wall):
@@ -128,11 +113,11 @@ class Courier:
             unheard = not any(delivery.answered for delivery in run.deliveries.values())
             untried = all(delivery.tries == 1 for delivery in run.deliveries.values())
             live = not run.superseded and (bool(pending) or now.wall < run.parcel.entry.expires)
-            if broadcast := bool(run.audience.areas) and live and unheard and untried:
-                yield Broadcast(run.parcel, run.audience.areas)
+            if broadcast := self._broadcast(run) if live and unheard and untried else None:
+                yield broadcast
             for delivery in pending:
                 if delivery.via is Via.MQTT:
-                    yield from self._try(run, delivery, after_broadcast=broadcast)
+                    yield from self._try(run, delivery, broadcast)
 
     def pause(self) -> Iterator[Action]:
         self._online = False
@@ -145,11 +130,7 @@ class Courier:
     def wanted(self, sent: Try) -> bool:
         """Whether a try that has been waiting for its turn is still of use."""
         run = self._runs.get(sent.parcel.entry.serial)
-        return (
-            run is not None
-            and not run.superseded
-            and _unreceived(run.deliveries[sent.terminal.client.client_id])
-        )
+        return bool(run and not run.superseded and run.deliveries[sent.terminal.client.client_id].unreceived)
 
     def left(self, sent: Try, now: Moment) -> None:
         serial, client_id = sent.parcel.entry.serial, sent.terminal.client.client_id
@@ -174,7 +155,7 @@ class Courier:
             return
         run.deliveries[client_id] = delivery
         yield delivery
-        if not _unreceived(delivery):
+        if not delivery.unreceived:
             run.deadlines.pop(client_id, None)
         if outcome is Outcome.FAILED:
             yield self._alarm(run, delivery)
@@ -219,7 +200,7 @@ class Courier:
 
     def _supersede(self, run: _Run) -> Iterator[Action]:
         entry = run.parcel.entry
-        run.superseded = any(replaces(other.parcel.entry, entry) for other in self._runs.values())
+        run.superseded = any(other.parcel.entry.replaces(entry) for other in self._runs.values())
         key = identity.short(entry.identifier)
         if not (run.superseded and key in self._by_identifier):  # The reports of one quake share a key.
             self._by_identifier[key] = run
@@ -233,7 +214,7 @@ class Courier:
                     yield earlier.deliveries[client_id]
 
     def _replaced_by(self, run: _Run) -> list[_Run]:
-        return [other for other in self._runs.values() if replaces(run.parcel.entry, other.parcel.entry)]
+        return [other for other in self._runs.values() if run.parcel.entry.replaces(other.parcel.entry)]
 
     def _heirs(self, run: _Run) -> set[str]:
         """Whoever was sent an alert is sent what ends it, whatever area that names."""
@@ -251,10 +232,14 @@ class Courier:
             delivery
             for delivery in run.deliveries.values()
             if not run.superseded
-            and (delivery.outcome is Outcome.WAITING or (_unreceived(delivery) and delivery.tries < TRIES))
+            and (delivery.outcome is Outcome.WAITING or (delivery.unreceived and delivery.tries < TRIES))
         ]
 
-    def _begin(self, run: _Run, client_id: str, *, after_broadcast: bool = False) -> Iterator[Action]:
+    def _broadcast(self, run: _Run) -> Broadcast | None:
+        areas, crowded = run.audience.areas, len(self._roster.terminals) > CROWD
+        return Broadcast(run.parcel, areas, with_notice=crowded) if self._online and areas else None
+
+    def _begin(self, run: _Run, client_id: str, after: Broadcast | None = None) -> Iterator[Action]:
         before = run.deliveries.get(client_id)
         if not self._roster.serves(client_id) or (before and before.outcome is Outcome.PUBLISHED):
             return
@@ -264,16 +249,18 @@ class Courier:
         yield delivery
         if before:
             yield Clear(Concern(Cause.UNDELIVERED, client_id, delivery.serial))
-        yield from self._try(run, delivery, after_broadcast=after_broadcast)
+        yield from self._try(run, delivery, after)
 
-    def _try(self, run: _Run, delivery: Delivery, *, after_broadcast: bool = False) -> Iterator[Action]:
+    def _try(self, run: _Run, delivery: Delivery, after: Broadcast | None = None) -> Iterator[Action]:
         terminal = self._roster.terminals[delivery.client_id]
         if delivery.via is Via.BEIDOU:
             yield self._by_satellite(run, delivery)
             return
         if self._online:
-            reached = after_broadcast and run.audience.broadcasts_to(terminal.client.area_code)
-            yield Try(run.parcel, terminal, delivery.tries, Via.MQTT, with_files=not reached)
+            sent = Try(run.parcel, terminal, delivery.tries, Via.MQTT)
+            if after and run.audience.broadcasts_to(terminal.client.area_code):
+                sent = sent._replace(with_files=False, with_notice=not after.with_notice)
+            yield sent
         hopeless = not self._online or self._roster.pulses[delivery.client_id].silent
         if hopeless or delivery.tries > 1 or run.parcel.entry.quake is not None:
             yield from self._relay(run, delivery)
@@ -306,26 +293,6 @@ class Courier:
             Concern(Cause.UNDELIVERED, client_id, entry.serial),
             Wording(f"{client_id} ({address}) {en}", f"{address}（{client_id}）{zh}"),
         )
-
-
-def replaces(later: Entry, earlier: Entry) -> bool:
-    """An Update or a Cancel ends what it refers to, and the earlier updates of that. A drill ends drills."""
-    if later.quake is not None and earlier.quake is not None:
-        ranks = [(entry.msg_type is MsgType.CANCEL, entry.quake, entry.serial) for entry in (earlier, later)]
-        return later.identifier == earlier.identifier and ranks[0] < ranks[1]
-    if later.msg_type not in (MsgType.UPDATE, MsgType.CANCEL) or later.serial == earlier.serial:
-        return False
-    if later.status not in (Status.ACTUAL, earlier.status):
-        return False
-    if earlier.identifier in later.references:
-        return True
-    if earlier.msg_type is not MsgType.UPDATE or set(earlier.references).isdisjoint(later.references):
-        return False
-    return (earlier.sent or earlier.received, earlier.serial) < (later.sent or later.received, later.serial)
-
-
-def _unreceived(delivery: Delivery) -> bool:
-    return delivery.answered is None or delivery.status is ClientStatus.NOT_RECEIVED
 
 
 def _outcome(counts: Counts) -> Outcome:

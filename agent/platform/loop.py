@@ -21,10 +21,11 @@ from agent.links.beidou.command import CommandTerminal
 from agent.links.connection import Connection
 from agent.platform import courier, gate, policy, roster, rows
 from agent.platform.audience import Audience, aim
-from agent.platform.courier import Broadcast, Courier, Try
+from agent.platform.courier import Courier
 from agent.platform.model import (
     Alarm,
     Beat,
+    Broadcast,
     Delivery,
     Entry,
     Moment,
@@ -33,6 +34,7 @@ from agent.platform.model import (
     Raise,
     Request,
     Stage,
+    Try,
     Via,
     link_alarm,
 )
@@ -47,11 +49,13 @@ from agent.protocol.confirms import Enrolment, Probe
 from agent.protocol.files import File
 from agent.protocol.orders import Order
 from agent.protocol.reports import Filing, Report
+from agent.text import printable
 from drivers.base import Problem, Wording
 
 log = logging.getLogger(__name__)
 
 BATCH = 500
+TICK_SECONDS = 0.25  # Timers run out in bunches: a wake-up costs more than a probe.
 SAVE_BEATS_SECONDS = 5.0
 TIDY_SECONDS = 3600.0
 LATE_RECEIPTS = timedelta(days=1)  # How long after an alert's end its receipts still count.
@@ -92,7 +96,7 @@ class Loop:
         self._orders: dict[str, Request] = {}  # Awaiting an answer, by ClientID.
         self._troubles: dict[str, Wording | None] = {}  # Of each link, as last stored.
         self._logged, self._obeyed = (store.newest(table) for table in ("alarms", "requests"))
-        self._beats_due = self._tidy_due = 0.0
+        self._tick_due = self._beats_due = self._tidy_due = 0.0
         self._fault = Condition("store")
         self._stopping = False
         for parcel in self._parcels("max(expires, released) >= ?", rows.stamp(now() - LATE_RECEIPTS)):
@@ -113,10 +117,8 @@ class Loop:
             link.start()
         self.wake()
         while not self._stopping:
-            now = time.monotonic()
-            due = now if self._mqtt.sender.ready else min(self._roster.due, self._courier.due, now + 1)
             with contextlib.suppress(queue.Empty):
-                self._guarded(self._events.get(timeout=max(0, due - now)))
+                self._guarded(self._events.get(timeout=self._patience()))
                 for _ in range(BATCH):
                     self._guarded(self._events.get_nowait())
             for link in links:
@@ -129,6 +131,11 @@ class Loop:
             link.close()
 
     # The steps of a turn.
+
+    def _patience(self) -> float:
+        now = time.monotonic()
+        due = max(self._tick_due, min(self._roster.due, self._courier.due, now + 1))
+        return 0 if self._mqtt.sender.ready else max(0, due - now)
 
     def _guarded(self, step: Callback) -> None:
         """A fault met in one file must not end the service for a whole county."""
@@ -146,6 +153,9 @@ class Loop:
 
     def _tick(self) -> None:
         now = self._moment()
+        if now.steady < self._tick_due:
+            return
+        self._tick_due = now.steady + min(TICK_SECONDS, self._settings.probe_seconds / 10)
         self._do(self._roster.tick(now))
         self._do(self._courier.tick(now))
         if now.steady >= self._tidy_due:
@@ -178,7 +188,7 @@ class Loop:
 
     def _announce(self) -> None:
         for alarm in self._store.select(Alarm, "number > ?", self._logged):
-            log.warning("alarm: %s", alarm.message)
+            log.warning("alarm: %s", printable(alarm.message.en))
             self._logged = alarm.number
 
     def _do(self, actions: Iterable[roster.Action | courier.Action]) -> None:
@@ -240,7 +250,7 @@ class Loop:
             elif self._roster.serves(sender):  # Any other is another process's, or will soon file again.
                 self._report(via, sender, Report.read(file.content))
         except Problem as problem:
-            log.warning("ignored %r from %s: %s", file.name[:200], sender, problem)
+            log.warning("ignored %r from %s: %s", file.name[:200], sender, printable(str(problem)))
 
     def _report(self, via: Via, sender: str, report: Report) -> None:
         now = self._moment()

@@ -141,6 +141,22 @@ class Entry:
     remark: str = ""  # The reviewer's.
     released: datetime | None = None
 
+    def replaces(self, other: "Entry") -> bool:
+        """An Update or a Cancel ends what it refers to, and the earlier updates of that; but no test or
+        drill ends a real alert. A quake's report ends those with lower numbers, and its revocation all."""
+        if self.quake is not None and other.quake is not None:
+            ours, theirs = (
+                (each.msg_type is MsgType.CANCEL, each.quake, each.serial) for each in (self, other)
+            )
+            return self.identifier == other.identifier and theirs < ours
+        if self.msg_type not in (MsgType.UPDATE, MsgType.CANCEL) or self.serial == other.serial:
+            return False
+        if self.status not in (Status.ACTUAL, other.status):
+            return False
+        sibling = other.msg_type is MsgType.UPDATE and not set(other.references).isdisjoint(self.references)
+        older = (other.sent or other.received, other.serial) < (self.sent or self.received, self.serial)
+        return other.identifier in self.references or (sibling and older)
+
 
 @dataclass(frozen=True, slots=True)
 class Parcel:
@@ -162,6 +178,29 @@ class Delivery:
     counts: Counts | None = None  # A gateway or a lower platform answers for many.
     note: str = ""
     answered: datetime | None = None
+
+    @property
+    def unreceived(self) -> bool:
+        """Whether another try could help."""
+        return self.answered is None or self.status is ClientStatus.NOT_RECEIVED
+
+
+class Broadcast(NamedTuple):
+    parcel: Parcel
+    areas: tuple[str, ...]
+    with_notice: bool
+
+
+class Try(NamedTuple):
+    """One try at one terminal. It leaves out what a broadcast has just carried there."""
+
+    parcel: Parcel
+    terminal: Terminal
+    attempt: int
+    via: Via
+    with_files: bool = True
+    with_notice: bool = True
+    exclusive: bool = False  # A policy chose the terminals, so no broadcast may stand in for it.
 
 
 @dataclass(frozen=True, slots=True)

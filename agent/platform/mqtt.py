@@ -1,13 +1,12 @@
 """The platform's MQTT link: what the state machines want said, as signed files on their topics."""
 
 import functools
-from collections.abc import Callable, Sequence
-from datetime import datetime
+from collections.abc import Callable
+from datetime import datetime, timedelta
 
 from agent.config.mqtt import MqttSettings
 from agent.links.connection import Connection, OnMessage
-from agent.platform.courier import Broadcast, Try
-from agent.platform.model import Parcel
+from agent.platform.model import Broadcast, Parcel, Try
 from agent.platform.roster import Say
 from agent.platform.sender import Sender, Traffic
 from agent.platform.settings import PlatformSettings
@@ -19,6 +18,8 @@ from agent.protocol.topics import Way
 
 # Ranks. Every alert goes before any notice, which warns nobody.
 ALERT, ORDER, ENROLMENT, NOTICE, PROBE = range(5)
+NOBODY = "0" * 12
+SIGNATURE_REUSE = timedelta(seconds=5)
 
 Callback = Callable[[], None]
 
@@ -46,7 +47,7 @@ class Downlink:
         )
         self.sender = Sender(self._publish)
         self._signer = Signer.load(settings.signing_key) if settings.signing_key else None
-        self._contact = settings.contact
+        self._settings = settings
         self._post = post
         self._now = now
         self._observer = observer
@@ -55,7 +56,7 @@ class Downlink:
 
     def say(self, say: Say, left: Callback | None = None) -> None:
         rank = ENROLMENT if isinstance(say.message, confirms.Enrolment) else PROBE
-        self.sender.add((rank,), lambda: [self._confirm(say.client_id, say.message)], left)
+        self.sender.add((rank,), lambda: [self._confirm(Way.DOWN, say.client_id, say.message)], left)
 
     def order(self, order: orders.Order) -> None:
         def make() -> list[Traffic]:
@@ -65,40 +66,53 @@ class Downlink:
         self.sender.add((ORDER,), make)
 
     def broadcast(self, broadcast: Broadcast) -> None:
+        def make(area: str) -> list[Traffic]:
+            files = self._files(Way.AREA, area, broadcast.parcel)
+            return files + self._notice(broadcast.parcel, Way.AREA, area) if broadcast.with_notice else files
+
         for area in broadcast.areas:
-            self.sender.add(
-                _rank(broadcast.parcel), functools.partial(self._files, Way.AREA, area, broadcast.parcel)
-            )
+            self.sender.add(_rank(broadcast.parcel), functools.partial(make, area))
 
     def attempt(self, sent: Try, wanted: Callable[[], bool], left: Callback) -> None:
-        entry, client = sent.parcel.entry, sent.terminal.client
+        parcel, client_id = sent.parcel, sent.terminal.client.client_id
 
-        def notice() -> Sequence[Traffic]:
-            if entry.quake is not None or not wanted():
-                return []
-            about = (entry.identifier, entry.event_code, entry.severity, entry.msg_type)
-            head = (client.client_id[:12], sent.terminal.data_id, client.style, self._now())
-            return [self._confirm(client.client_id, Notice(*head, *about, sent.attempt, self._contact))]
+        def notice() -> list[Traffic]:
+            return self._notice(parcel, Way.DOWN, client_id, sent) if sent.with_notice and wanted() else []
 
         if sent.with_files:
             self.sender.add(
-                _rank(sent.parcel),
-                lambda: self._files(Way.DOWN, client.client_id, sent.parcel) if wanted() else [],
+                _rank(parcel), lambda: self._files(Way.DOWN, client_id, parcel) if wanted() else []
             )
         self.sender.add((NOTICE,), notice, left)
 
     def _files(self, way: Way, address: str, parcel: Parcel) -> list[Traffic]:
         """A signature does not cover the topic, so one serves for a whole burst of copies."""
-        now = self._now()
-        if not (
-            self._signed and self._signed[0] is parcel and abs(now - self._signed[1]).total_seconds() < 5
-        ):
-            self._signed = parcel, now, [self._sign(file) for file in parcel.files]
-        return [Traffic(way, address, file) for file in self._signed[2]]
+        now, last = self._now(), self._signed
+        if not (last and last[0] is parcel and abs(now - last[1]) < SIGNATURE_REUSE):
+            last = self._signed = parcel, now, [self._sign(file) for file in parcel.files]
+        return [Traffic(way, address, file) for file in last[2]]
 
-    def _confirm(self, client_id: str, message: confirms.Confirm) -> Traffic:
-        name = self._namer.name(message.KIND, client_id[:12], self._now(), confirms.SUFFIX)
-        return Traffic(Way.DOWN, client_id, self._sign(File(name, message.write())))
+    def _notice(self, parcel: Parcel, way: Way, address: str, sent: Try | None = None) -> list[Traffic]:
+        """A quake has none. One for a whole area has zeros in place of a terminal's dataId."""
+        if (entry := parcel.entry).quake is not None:
+            return []
+        notice = Notice(
+            vendor_id=address[:12] if sent else self._settings.platform_id or NOBODY,
+            data_id=sent.terminal.data_id if sent else NOBODY,
+            style=sent.terminal.client.style if sent else 0,
+            time=self._now(),
+            identifier=entry.identifier,
+            event_code=entry.event_code,
+            severity=entry.severity,
+            msg_type=entry.msg_type,
+            attempt=sent.attempt if sent else 1,
+            note=self._settings.contact,
+        )
+        return [self._confirm(way, address, notice)]
+
+    def _confirm(self, way: Way, address: str, message: confirms.Confirm) -> Traffic:
+        name = self._namer.name(message.KIND, message.vendor_id, self._now(), confirms.SUFFIX)
+        return Traffic(way, address, self._sign(File(name, message.write())))
 
     def _sign(self, file: File) -> File:
         return self._signer.sign(file, self._now()) if self._signer else file

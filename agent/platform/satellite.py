@@ -12,7 +12,7 @@ from functools import partial
 from agent.alerts.area import Place
 from agent.links.beidou.command import CommandTerminal
 from agent.links.beidou.radio import BROADCAST
-from agent.platform.courier import Try
+from agent.platform.model import Try
 from agent.platform.settings import PlatformSettings, SatelliteSettings
 from agent.protocol.confirms import Enrolment
 from agent.protocol.files import File

@@ -13,6 +13,7 @@ from agent.links.connection import INFLIGHT
 from agent.protocol.files import File
 from agent.protocol.topics import Way
 
+WINDOW_BYTES = 4 * 1024 * 1024
 OVERTAKEN_SECONDS = 3.0
 
 Callback = Callable[[], None]
@@ -48,11 +49,17 @@ class Sender:
         self._waiting: list[_Waiting] = []
         self._turns = itertools.count()
         self._unconfirmed: dict[int, _Sent] = {}
+        self._bytes = 0  # In those.
         self._last_confirmed = -1
 
     @property
     def ready(self) -> bool:
-        return self._up and bool(self._waiting) and len(self._unconfirmed) < INFLIGHT
+        return (
+            self._up
+            and bool(self._waiting)
+            and len(self._unconfirmed) < INFLIGHT
+            and self._bytes < WINDOW_BYTES
+        )
 
     def add(
         self, rank: tuple[int, ...], make: Callable[[], Sequence[Traffic]], left: Callback | None = None
@@ -66,13 +73,14 @@ class Sender:
         if not up:
             self._waiting.clear()
             self._unconfirmed.clear()
+            self._bytes = 0
 
     def pump(self, now: float) -> None:
         # Brokers confirm in order. A NATS node that has lost its leader skips some, and carries on.
         for ticket, sent in list(self._unconfirmed.items()):
             if ticket > self._last_confirmed or now - sent.when < OVERTAKEN_SECONDS:
                 break
-            del self._unconfirmed[ticket]
+            self._settle(ticket)
             self._send(sent._replace(when=now))
         for _ in range(INFLIGHT):
             if not self.ready:
@@ -87,9 +95,15 @@ class Sender:
     def _send(self, sent: _Sent) -> None:
         def confirmed() -> None:
             self._last_confirmed = max(self._last_confirmed, ticket)
-            if self._unconfirmed.pop(ticket, None) and sent.left:
+            if self._settle(ticket) and sent.left:
                 sent.left()
 
         ticket = next(self._turns)
         self._unconfirmed[ticket] = sent
+        self._bytes += len(sent.traffic.file.content)
         self._publish(sent.traffic, confirmed)
+
+    def _settle(self, ticket: int) -> bool:
+        if sent := self._unconfirmed.pop(ticket, None):
+            self._bytes -= len(sent.traffic.file.content)
+        return sent is not None

@@ -7,6 +7,7 @@ from datetime import datetime
 from agent.alerts.model import Finding
 from agent.platform.model import Entry, Outcome, Stage, worded
 from agent.platform.status import AlertView, Detail, State, Status
+from agent.text import printable
 
 SHOWN = 20  # Rows of a long list; --json has them all.
 
@@ -96,5 +97,4 @@ def _time(moment: datetime | None) -> str:
 
 
 def _text(lines: Iterable[str]) -> str:
-    """What terminals and senders wrote cannot move the cursor or forge a line."""
-    return "\n".join("".join(c if c.isprintable() else " " for c in line).rstrip() for line in lines)
+    return "\n".join(printable(line).rstrip() for line in lines)

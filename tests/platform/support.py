@@ -1,6 +1,7 @@
 """Alerts to send, and terminals to send them to: the real state machines, with a make-believe speaker."""
 
 import json
+import subprocess
 import threading
 import time
 from datetime import timedelta
@@ -11,12 +12,14 @@ from agent.config.mqtt import MqttSettings
 from agent.config.schema import build
 from agent.links.mqtt import MqttLink
 from agent.outputs.base import Progress, Stage
+from agent.platform import status
 from agent.platform.model import beijing_now
 from agent.platform.settings import PlatformConfig
 from agent.protocol.files import File
 from agent.terminal.clock import Moment
 from agent.terminal.core import Terminal
 from agent.terminal.state import Saved
+from tests.support import DALABA, wait_for
 
 VENDOR = "000122012201"
 COUNTY = "220122000000"
@@ -85,6 +88,16 @@ def platform_config(folder, url=None, **keys):
     return build(PlatformConfig, tables, Path(folder))
 
 
+def outcomes(config, number):
+    """Each terminal's result for one alert, by the terminal's number."""
+    found = status.detail(config, identifier(number)).deliveries
+    return {int(each.client_id[12:]): each.outcome for each in found}
+
+
+def alarms(config):
+    return sorted((alarm.cause, alarm.subject) for alarm in status.status(config).alarms)
+
+
 def write_config(folder, url=None, more="", name="platform"):
     path = folder / f"{name}.toml"
     mqtt = f"[mqtt]\nurl = {json.dumps(url)}\n" if url else ""
@@ -92,17 +105,48 @@ def write_config(folder, url=None, more="", name="platform"):
     return path
 
 
-def terminal_config(number, area=VILLAGE, vendor=VENDOR, **tables):
+class Process:
+    """`dalaba platform run`, connected."""
+
+    def __init__(self, config):
+        self.log = config.with_suffix(".log")
+        with self.log.open("wb") as sink:
+            self.popen = subprocess.Popen(
+                [*DALABA, "platform", "run", "--config", config], stdout=sink, stderr=sink
+            )
+
+    def __enter__(self):
+        try:
+            wait_for(lambda: "mqtt: connected" in self.log.read_text(), 60, "the platform")
+        except AssertionError:
+            self.popen.kill()
+            raise
+        return self
+
+    def __exit__(self, *_):
+        self.popen.terminate()
+        self.popen.wait()
+
+
+def signing_key(folder):
+    """Its public half is beside it, as signing.pub."""
+    key = folder / "signing.key"
+    subprocess.run(["openssl", "genpkey", "-algorithm", "SM2", "-out", key], check=True)
+    subprocess.run(["openssl", "pkey", "-in", key, "-pubout", "-out", key.with_suffix(".pub")], check=True)
+    return key
+
+
+def terminal_config(number, area=VILLAGE, vendor=VENDOR, folder=Path(), **tables):
     terminal = {
         "vendor_id": vendor,
         "device_id": f"{number:012}",
         "area_code": area,
         "address": f"农安县第{number}村",
         "position": {"lon": 125.18, "lat": 44.43},
-        "state_dir": "unused",
+        "state_dir": f"terminal-{number}",
     }
     base = {"terminal": terminal, "mqtt": {"url": "mqtt://127.0.0.1"}, "speaker": {"driver": "mock"}}
-    return build(Config, base | {"alerts": {"plays": {"red": 1, "orange": 1}}} | tables, Path())
+    return build(Config, base | {"alerts": {"plays": {"red": 1, "orange": 1}}} | tables, folder)
 
 
 def moment():
@@ -130,17 +174,22 @@ class Simulated:
 class Networked(Simulated):
     """On the terminal's own MQTT link. While `deaf` it loses whatever it is sent."""
 
-    def __init__(self, number, url, **options):
+    def __init__(self, number, broker, **options):
+        """`broker` is a URL, or whole settings."""
         super().__init__(terminal_config(number, **options))
         self.deaf = False
-        self.files = []
+        self.files, self.lost = [], []
+        self._outbox = set()
         self._lock = threading.RLock()
-        settings = MqttSettings((url,) if isinstance(url, str) else tuple(url))
-        self.link = MqttLink(settings, self.core.config.terminal, self)
+        self._broker = MqttSettings((broker,)) if isinstance(broker, str) else broker
 
     def __enter__(self):
-        self.link.start()
+        self.reconnect()
         return self
+
+    def reconnect(self):
+        self.link = MqttLink(self._broker, self.core.config.terminal, self)
+        self.link.start()
 
     def __exit__(self, *_):
         self.link.close()
@@ -151,7 +200,9 @@ class Networked(Simulated):
         return self.core.registration.standing.data_id
 
     def arrived(self, arrival):
-        if not self.deaf:
+        if self.deaf:
+            self.lost.append(arrival.file)
+        else:
             with self._lock:
                 self.files.append(arrival.file)
                 self.core.receive(arrival, moment())
@@ -161,10 +212,17 @@ class Networked(Simulated):
     def link_changed(self):
         with self._lock:
             self.core.registration.link(0.0 if self.link.up else None, time.monotonic())
+        for file in list(self._outbox):
+            self._offer(file)
         self._send()
 
     def _send(self):
+        """As the daemon's outbox does, it keeps a receipt until the broker has it."""
         with self._lock:
             files = self.turn(moment())
+            self._outbox.update(file for file in files if file.name.startswith("Report"))
         for file in files:
-            self.link.send(file, 0, lambda: None)
+            self._offer(file)
+
+    def _offer(self, file):
+        self.link.send(file, 0, lambda: self._outbox.discard(file))

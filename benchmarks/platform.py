@@ -1,0 +1,275 @@
+"""One platform and up to 5,000 simulated terminals, all on loopback: `python -m benchmarks.platform`.
+
+The platform is the real command, on a real Mosquitto. Each terminal has its own TCP connection and runs the
+real state machines, which read and verify every file; only its speaker, its disk and its MQTT client are
+stand-ins. They all share this machine's cores with the platform, so the time of an alert is mostly theirs.
+The baseline shows how much: a bare client that publishes the same alert, and counts what comes back.
+"""
+
+import argparse
+import contextlib
+import multiprocessing
+import os
+import resource
+import selectors
+import socket
+import statistics
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from agent.config.mqtt import MqttSettings
+from agent.links.base import Arrival
+from agent.links.connection import Connection
+from agent.platform import desk, settings
+from agent.platform.store import Store
+from agent.protocol import topics
+from agent.protocol.files import File
+from agent.terminal.gate import Gate
+from tests.platform.support import (
+    COUNTY,
+    Process,
+    Simulated,
+    alert,
+    moment,
+    signing_key,
+    terminal_config,
+    write_config,
+)
+from tests.support import Mosquitto, wait_for
+
+PROBE_SECONDS = 30
+ALERTS = 3
+RECEIPTS_SECONDS = 5.0
+LINEAR = 1.5  # The most that the cost of one terminal may grow from the smallest fleet to the largest.
+PROVINCE = 100_000
+BROKER = "allow_anonymous true\nmax_inflight_messages 100"  # As in examples/mosquitto.
+
+
+class Line:
+    """The least of MQTT 3.1.1 that a terminal needs: paho would take a thread and three sockets for each."""
+
+    def __init__(self, port: int, terminal: Simulated) -> None:
+        self.terminal = terminal
+        self.socket = socket.create_connection(("127.0.0.1", port))
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._unread = b""
+        self._sent = 0
+        filters = topics.terminal_filters(terminal.client_id, terminal.core.config.terminal.area_code)
+        connect = _packet(0x10, _text("MQTT") + b"\4\0\0\0" + _text(terminal.client_id))
+        self.socket.sendall(
+            connect + _packet(0x82, b"\0\1" + b"".join(_text(each) + b"\1" for each in filters))
+        )
+
+    def read(self) -> None:
+        if not (data := self.socket.recv(65536)):
+            raise SystemExit
+        self._unread += data
+        now, reply = moment(), b""
+        for kind, body in self._packets():
+            if kind == 9:  # SUBACK
+                self.terminal.core.registration.link(0.0, now.mono)
+            elif kind == 3:  # PUBLISH
+                end = 2 + int.from_bytes(body[:2])
+                route = topics.route(body[2:end].decode())
+                assert route
+                self.terminal.core.receive(Arrival(File(route.name, body[end + 2 :]), "mqtt"), now)
+                reply += _packet(0x40, body[end : end + 2])
+            else:
+                continue
+            for file in self.terminal.turn(now):
+                self._sent = self._sent % 65535 + 1
+                topic = topics.topic(topics.Way.UP, self.terminal.client_id, file.name)
+                reply += _packet(0x32, _text(topic) + self._sent.to_bytes(2) + file.content)
+        if reply:
+            self.socket.sendall(reply)
+
+    def _packets(self) -> Iterator[tuple[int, bytes]]:
+        while data := self._unread:
+            start = next((at + 1 for at in range(1, min(len(data), 5)) if data[at] < 128), len(data) + 1)
+            end = start + sum((byte & 127) << 7 * place for place, byte in enumerate(data[1:start]))
+            if end > len(data):
+                return
+            self._unread = data[end:]
+            yield data[0] >> 4, data[start:end]
+
+
+def _text(text: str) -> bytes:
+    return len(text).to_bytes(2) + text.encode()
+
+
+def _packet(head: int, body: bytes) -> bytes:
+    length, size = b"", len(body)
+    while size > 127:
+        length, size = length + bytes([size & 127 | 128]), size >> 7
+    return bytes([head]) + length + bytes([size]) + body
+
+
+def fleet(port: int, numbers: range) -> None:
+    """Runs until the broker goes. The terminals lie in 200 villages of one county."""
+    selector = selectors.DefaultSelector()
+    for number in numbers:
+        config = terminal_config(number, area=f"2201221{number % 20:02}2{number // 20 % 10:02}")
+        line = Line(port, Simulated(config, Gate(config)))
+        selector.register(line.socket, selectors.EVENT_READ, line)
+    with contextlib.suppress(ConnectionError):
+        while True:
+            for key, _ in selector.select():
+                key.data.read()
+
+
+@dataclass
+class Figures:
+    terminals: int
+    alarms: int
+    unheard: int  # Terminals with no heartbeat in the last interval and a half.
+    beat_cpu: float  # Seconds for each heartbeat.
+    broker_cpu: float
+    bystander_cpu: float  # Of a process that serves another area, and drops the heartbeat.
+    alert_cpu: float  # Seconds for each terminal.
+    rss: float  # MiB
+    receipts: list[float]
+    baseline: list[float]
+
+
+def cpu(process: subprocess.Popen[bytes]) -> float:
+    tasks = Path(f"/proc/{process.pid}/task").glob("*/schedstat")
+    return sum(int(task.read_text().split()[0]) for task in tasks) / 1e9
+
+
+def peak_rss(process: subprocess.Popen[bytes]) -> float:
+    return int(Path(f"/proc/{process.pid}/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+
+
+def bare(url: str, size: int) -> list[float]:
+    count, done, times = 0, threading.Event(), []
+
+    def counted(topic: str, _payload: bytes, ack) -> None:
+        nonlocal count
+        ack()
+        count += "/Report_" in topic
+        if count == size:
+            done.set()
+
+    connection = Connection(
+        MqttSettings((url,)), "bare", [topics.everything(topics.Way.UP)], counted, lambda: None
+    )
+    connection.start()
+    with contextlib.closing(connection):
+        wait_for(lambda: connection.up)
+        for number in range(ALERTS):
+            file, count = alert(100 + number), 0
+            done.clear()
+            started = time.monotonic()
+            connection.publish(topics.topic(topics.Way.AREA, COUNTY, file.name), file.content)
+            done.wait(120)
+            times.append(time.monotonic() - started)
+    return times
+
+
+def measure(size: int, intervals: int, signed: bool) -> Figures:
+    with contextlib.ExitStack() as stack:
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        broker = stack.enter_context(Mosquitto(folder, BROKER))
+        path = write_config(folder, broker.url, f'signing_key = "{signing_key(folder)}"' if signed else "")
+        config = settings.load(path)
+        store = stack.enter_context(Store(config.platform.state_dir))
+
+        def count(what: str, *values: object) -> int:
+            return int(store.run(f"SELECT count(*) FROM {what}", *values)[0][0])
+
+        with Process(path) as running:
+            process = running.popen
+            cores = min(os.cpu_count() or 1, 4)
+            for first in range(cores):
+                numbers = range(1 + first, size + 1, cores)
+                worker = multiprocessing.get_context("spawn").Process(
+                    target=fleet, args=(broker.port, numbers)
+                )
+                worker.start()
+                stack.callback(worker.join)
+                stack.callback(worker.terminate)
+            wait_for(lambda: count("terminals") == size, 300, "registration")
+            time.sleep(2)
+
+            with Process(write_config(folder, broker.url, 'area_code = "220183000000"', "other")) as other:
+                watched = (process, broker.process, other.popen)
+                before = list(map(cpu, watched))
+                time.sleep(intervals * PROBE_SECONDS)
+                costs = [
+                    (cpu(each) - was) / size / intervals for each, was in zip(watched, before, strict=True)
+                ]
+            unheard = count(
+                "pulses WHERE status IS NULL OR julianday('now') - julianday(heard) > 45 / 86400.0"
+            )
+
+            receipts, spent = [], cpu(process)
+            for number in range(1, ALERTS + 1):
+                started = time.monotonic()
+                [entry] = desk.submit(config, alert(number))
+                published = "deliveries WHERE serial = ? AND outcome = 'published'"
+                while count(published, entry.serial) < size and time.monotonic() < started + 120:
+                    time.sleep(0.05)
+                receipts.append(time.monotonic() - started)
+                time.sleep(1)
+            alert_cpu, rss = (cpu(process) - spent) / size / ALERTS, peak_rss(process)
+        return Figures(
+            size, count("alarms"), unheard, *costs, alert_cpu, rss, receipts, bare(broker.url, size)
+        )
+
+
+def report(results: list[Figures]) -> bool:
+    small, large = results[0], results[-1]
+    each = (large.rss - small.rss) / max(1, large.terminals - small.terminals)
+    rate = PROVINCE / PROBE_SECONDS
+    rss = small.rss + each * (PROVINCE - small.terminals)
+    print(f"\nIn proportion, for {PROVINCE:,} terminals:")
+    print(f"  heartbeats: {rate * large.beat_cpu:.2f} cores of platform")
+    print(f"              {rate * large.broker_cpu:.2f} cores of broker")
+    print(f"              {rate * large.bystander_cpu:.2f} cores of a process that serves another area")
+    print(f"  one alert:  {PROVINCE * large.alert_cpu:.0f} s of platform CPU")
+    print(f"  memory:     {rss:.0f} MiB ({each * 1024:.1f} KiB a terminal)\n")
+    growth = max(large.beat_cpu / small.beat_cpu, large.alert_cpu / small.alert_cpu)
+    targets = {
+        "no false alarm, and every terminal heard": not any(run.alarms or run.unheard for run in results),
+        f"all {large.terminals:,} receipts within {RECEIPTS_SECONDS:.0f} s: the slowest alert took"
+        f" {max(large.receipts):.2f} s": max(large.receipts) <= RECEIPTS_SECONDS,
+        f"linear cost: CPU for each terminal is at most {growth:.2f}x that at {small.terminals:,}"
+        f" (limit {LINEAR}x)": growth <= LINEAR,
+    }
+    for target, met in targets.items():
+        print("PASS" if met else "FAIL", target)
+    return all(targets.values())
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sizes", nargs="*", type=int, default=[500, 2000, 5000], metavar="TERMINALS")
+    parser.add_argument("--signed", action="store_true", help="the platform signs all that it sends")
+    parser.add_argument(
+        "--intervals", type=int, default=4, help="of 30 s, at the largest size; an alarm takes 3"
+    )
+    args = parser.parse_args()
+    most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
+    resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    print("terminals  alarms  CPU/heartbeat  CPU/alert/terminal  peak RSS  all receipts  baseline  ratio")
+    results = []
+    for size in sorted(args.sizes):
+        run = measure(size, args.intervals if size == max(args.sizes) else 1, args.signed)
+        took, baseline = statistics.median(run.receipts), statistics.median(run.baseline)
+        print(
+            f"{size:9,}  {run.alarms:6}  {run.beat_cpu * 1e3:10.2f} ms  {run.alert_cpu * 1e3:15.2f} ms"
+            f"  {run.rss:4.0f} MiB  {took:10.2f} s  {baseline:6.2f} s  {took / baseline:4.2f}x",
+            flush=True,
+        )
+        results.append(run)
+    return int(not report(results))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,127 @@
+"""Kills: of the platform in mid-delivery, and of a node of the NATS cluster in examples/nats."""
+
+import contextlib
+import dataclasses
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from agent.keys.deployment import Deployment
+from agent.platform import desk, settings, status
+from agent.platform.model import Cause, Outcome
+from agent.platform.service import Platform
+from agent.protocol import topics
+from tests.platform.support import (
+    Networked,
+    Process,
+    alarms,
+    alert,
+    client_id,
+    identifier,
+    outcomes,
+    platform_config,
+    write_config,
+)
+from tests.support import ROOT, free_port, listening, wait_for
+from tests.trust import support as trust
+
+
+def test_a_platform_killed_in_mid_delivery_loses_no_alert_and_plays_none_twice(tmp_path, mosquitto):
+    path = write_config(tmp_path, mosquitto.url)
+    config = settings.load(path)
+    with contextlib.ExitStack() as stack:
+        first = stack.enter_context(Process(path))
+        fleet = [stack.enter_context(Networked(number, mosquitto.url)) for number in range(1, 7)]
+        data_ids = [wait_for(lambda each=each: each.registered) for each in fleet]
+        answered, missed, late = fleet[:2], fleet[2:4], fleet[4:]
+        for terminal in missed:
+            terminal.deaf = True
+        for terminal in late:
+            terminal.link.close()
+        desk.submit(config, alert(1))
+        wait_for(lambda: list(outcomes(config, 1).values()).count(Outcome.PUBLISHED) == len(answered))
+        wait_for(lambda: all(len(terminal.lost) >= 2 for terminal in missed))  # The alert and its notice.
+        first.popen.kill()
+        first.popen.wait()
+
+        # While it is dead, some receipts queue at the broker, and another alert is handed in.
+        assert not status.status(config).running
+        for terminal in late:
+            terminal.reconnect()
+        wait_for(lambda: all(terminal.played for terminal in late))
+        desk.submit(config, alert(2))
+        for terminal in missed:
+            assert not terminal.played
+            terminal.deaf = False
+
+        stack.enter_context(Process(path))
+        everyone = dict.fromkeys(range(1, 7), Outcome.PUBLISHED)
+        wait_for(lambda: outcomes(config, 1) == outcomes(config, 2) == everyone)
+        assert [sorted(terminal.played) for terminal in fleet] == [[identifier(1), identifier(2)]] * 6
+        assert [terminal.data_id for terminal in status.status(config).terminals] == data_ids
+        assert alarms(config) == []
+
+
+class Cluster(contextlib.ExitStack):
+    def __init__(self, folder, keys):
+        super().__init__()
+        ports, routes = ([free_port() for _ in range(3)] for _ in range(2))
+        self.nodes = {}
+        for port, route in zip(ports, routes, strict=True):
+            home = shutil.copytree(ROOT / "examples/nats", folder / f"node-{port}")
+            shutil.copytree(keys / "broker", home / "broker")
+            peers = [f"nats://dalaba:secret@127.0.0.1:{other}" for other in routes if other != route]
+            own = {"NAME": home.name, "MQTT": f"127.0.0.1:{port}", "ROUTE": f"127.0.0.1:{route}"}
+            environment = os.environ | own | {"PEERS": json.dumps(peers), "SECRET": "secret"}
+            program = shutil.which("nats-server") or "/usr/sbin/nats-server"
+            node = subprocess.Popen([program, "-c", "node.conf", "-l", "log"], cwd=home, env=environment)
+            self.callback(node.wait)
+            self.callback(node.kill)
+            self.nodes[f"mqtts://127.0.0.1:{port}"] = node
+        self._ports, self._folder = ports, folder
+
+    def wait(self):
+        wait_for(lambda: all(map(listening, self._ports)), what="NATS")
+        logs = list(self._folder.glob("node-*/log"))
+        wait_for(lambda: any("metadata leader" in log.read_text() for log in logs), 60, "an election")
+
+
+@pytest.mark.timeout(400)
+def test_the_loss_of_a_nats_node_loses_no_alert_and_plays_none_twice(tmp_path, caplog):
+    caplog.set_level("INFO")
+    deployment = Deployment.create(tmp_path / "keys", ["127.0.0.1"])
+    with Cluster(tmp_path, deployment.folder) as cluster:
+        urls = list(cluster.nodes)
+
+        def broker(who, first):
+            alone = trust.settings(deployment.folder, who, urls[0])
+            return dataclasses.replace(alone, url=tuple(urls[first:] + urls[:first]))
+
+        for number in (1, 2):
+            deployment.add_terminal(client_id(number))
+        cluster.wait()
+        config = dataclasses.replace(platform_config(tmp_path), mqtt=broker("platform", 0))
+        platform = cluster.enter_context(Platform(config))
+        assert platform.connected.wait(90)
+        fleet = [cluster.enter_context(Networked(n, broker(client_id(n), n - 1))) for n in (1, 2)]
+        wait_for(lambda: all(terminal.registered for terminal in fleet), 90)
+
+        # One terminal may not speak as the platform: this never reaches the other.
+        forged = alert(9)
+        fleet[0].link._connection.publish(
+            topics.topic(topics.Way.DOWN, client_id(2), forged.name), forged.content
+        )
+        everyone = dict.fromkeys((1, 2), Outcome.PUBLISHED)
+        platform.send(alert(1))
+        wait_for(lambda: outcomes(config, 1) == everyone, 90)
+
+        platform.send(alert(2))
+        cluster.nodes[re.findall("connected to (.*)", caplog.text)[0]].kill()  # The platform's.
+        platform.send(alert(3))
+        wait_for(lambda: outcomes(config, 2) == outcomes(config, 3) == everyone, 180)
+        assert [sorted(terminal.played) for terminal in fleet] == [[identifier(n) for n in (1, 2, 3)]] * 2
+        assert [cause for cause, _ in alarms(config) if cause is not Cause.LINK] == []
