@@ -24,4 +24,5 @@ def test_a_fax_arrives_pixel_for_pixel(tmp_path):
     call = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, timeout=380, check=False)
     assert call.stdout == "sent\n", call.stderr
     (drawn,) = sheet().draw(tmp_path)
-    assert differing_pixels(drawn, tmp_path / "received.001", "tiffg3") == 0
+    accepted = max(tmp_path.glob("received.*"))  # Any before it were damaged on the line, and sent again.
+    assert differing_pixels(drawn, accepted, "tiffg3") == 0

@@ -189,12 +189,12 @@ def test_a_damaged_ledger_is_set_aside_and_the_fax_still_goes(tmp_path, content)
 
 
 def test_with_no_disk_it_works_from_memory_and_catches_up(tmp_path, fax):
-    (tmp_path / "fax.new").mkdir()  # Stands in the way of every write, even for root.
+    (tmp_path / "fax.json.part").mkdir()  # Stands in the way of every write, even for root.
     fax.follow(cue())
     fax.run(1000)
     assert (fax.dialled, fax.output.fault.trouble) == ([ONE, TWO], None)
     assert "cannot write" in fax.output.caveat.trouble.en
-    (tmp_path / "fax.new").rmdir()
+    (tmp_path / "fax.json.part").rmdir()
     fax.run(61)
     again = Fax(tmp_path)
     again.follow(cue())

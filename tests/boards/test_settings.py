@@ -7,17 +7,9 @@ from agent.outputs.fax import open_fax
 from agent.outputs.led import open_led
 from tests.boards.bench import cue
 from tests.support import wait_for
+from tests.terminal.samples import TERMINAL
 
-BASE = """
-[terminal]
-vendor_id = "000122012201"
-device_id = "000000000001"
-area_code = "220122100201"
-address = "某村"
-state_dir = "state"
-[mqtt]
-url = "mqtt://127.0.0.1:1"
-"""
+BASE = f'{TERMINAL}[mqtt]\nurl = "mqtt://127.0.0.1:1"'
 
 
 def configure(folder, table):

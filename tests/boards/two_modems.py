@@ -28,9 +28,10 @@ def running(*command):
 
 
 def call(folder):
-    with running(
-        "efax", "-d", folder / "called", "-o1", "-iS0=1", "-w", "-r", folder / "received"
-    ) as machine:
+    for earlier in folder.glob("received.*"):
+        earlier.unlink()
+    strict = ["-q", "1"]  # Ask for a page again if even one row of it is damaged.
+    with running("efax", "-d", "called", "-o1", "-iS0=1", "-w", *strict, "-r", "received") as machine:
         time.sleep(8)  # A modem takes no call for 5 s after it has hung up, as efax makes it do at the start.
         outcome = Efax(str(folder / "caller")).send("200", sheet(), threading.Event())
         with contextlib.suppress(subprocess.TimeoutExpired):
@@ -51,9 +52,9 @@ def main(folder):
     subprocess.run(["mount", "--bind", settings, "/etc/iaxmodem"], check=True)
     with running("iaxmodem", "caller"), running("iaxmodem", "called"):
         wait_for(lambda: all((folder / name).exists() for name in PORTS))
-        outcome = call(folder)
-        if outcome is not Outcome.SENT:  # Class 1 has deadlines of 55 ms, which a busy machine can miss.
-            outcome = call(folder)
+        for _ in range(3):  # Class 1 has deadlines of 55 ms, which a busy machine can miss.
+            if (outcome := call(folder)) is Outcome.SENT:
+                break
     print(outcome)
 
 

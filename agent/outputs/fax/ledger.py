@@ -5,10 +5,10 @@ The alerts themselves are not kept here: the terminal hands back all that are li
 
 import contextlib
 import json
-import os
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
+from agent.system.files import store
 from drivers.base import Wording
 from drivers.fax import Outcome
 
@@ -42,7 +42,8 @@ class Ledger:
         if not self._unsaved:
             return
         try:
-            _replace(self._path, json.dumps({"version": VERSION, "calls": self._calls}))
+            self._path.parent.mkdir(parents=True, exist_ok=True)
+            store(self._path, json.dumps({"version": VERSION, "calls": self._calls}).encode())
         except OSError as error:
             self.trouble = Wording(
                 f"cannot write {self._path} ({error.strerror}), so a fax may be repeated; check the disk",
@@ -69,19 +70,3 @@ class Ledger:
                 f"cannot read {self._path}, so a live alert may be faxed again; check the disk",
                 "传真记录已损坏，生效中的预警可能重复发送，请检查存储卡",
             )
-
-
-def _replace(path: Path, text: str) -> None:
-    """A power cut leaves the old file or the new one."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_suffix(".new")
-    with draft.open("w", encoding="ascii") as file:
-        file.write(text)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
-    folder = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
