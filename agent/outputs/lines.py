@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 # What is read as one: a number or a Latin word, or else one character, with the punctuation that clings.
 _UNIT = re.compile(
-    r"[（“‘《【(\[]{0,2}(?:[-+]?[A-Za-z0-9](?:[A-Za-z0-9]|[.:'](?=[A-Za-z0-9])){0,40}[%℃]?|.)"
+    r"[（“‘《【(\[]{0,2}(?:[-+]?[A-Za-z0-9](?:[A-Za-z0-9]|[.:'](?=[A-Za-z0-9])){0,40}(?:[%℃]|°[CF]?)?|.)"
     r"[，。、；：！？）”’》】,.;:!?)\]]{0,3}"
 )
 
