@@ -115,11 +115,8 @@ def flood(stand, table, trials, label=""):
         *(file for (_, alert), told in zip(alerts, notices, strict=True) for file in (alert, told))
     )
     owed = {name(first), *(name(number) for number, _ in alerts)}
-    times = {}
     while owed:
         owed.discard((receipt := stand.peer.next("Report"))["Identifier"])
-        times.setdefault(receipt["Identifier"], receipt.time)
-    print("DEBUG red receipt", (times[name(alerts[-1][0])] - start[0]) * 1000)
     table.row(f"red at the tail of {FLOOD:,} blue{label}: sound", stand.sound_since(start), "ms", 2000)
     table.row(f"  all {FLOOD + 1:,} receipts", (receipt.time - start[0]) * 1000, "ms", 10000)
     times, red = [], alerts[-1][0]
