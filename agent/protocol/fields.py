@@ -8,7 +8,7 @@ from typing import TypeAlias
 from lxml import etree
 
 from agent.alerts import markup
-from agent.alerts.model import BEIJING, Position, Unreadable
+from agent.alerts.model import Position, Unreadable
 
 Tree: TypeAlias = Iterable[tuple[str, "str | int | Tree | None"]]
 
@@ -39,10 +39,8 @@ class Fields:
     """The text of every element below one, by lower-case name. The first of a name wins."""
 
     def __init__(self, element: etree._Element) -> None:
-        self._element = element
-        self._texts: dict[str, str] = {}
-        for child in element.iter(etree.Element):
-            self._texts.setdefault(markup.tag(child), (child.text or "").strip())
+        self._all = [(markup.tag(child), child) for child in element.iter(etree.Element)]
+        self._first = dict(reversed(self._all))
 
     @classmethod
     def of(cls, content: bytes, root: str) -> "Fields":
@@ -52,10 +50,13 @@ class Fields:
         return cls(element)
 
     def each(self, name: str) -> list["Fields"]:
-        return [Fields(child) for child in self._element.iter(etree.Element) if markup.tag(child) == name]
+        return [Fields(child) for tag, child in self._all if tag == name]
 
     def text(self, *names: str) -> str:
-        return next((self._texts[name] for name in names if self._texts.get(name)), "")
+        for name in names:
+            if name in self._first and (text := (self._first[name].text or "").strip()):
+                return text
+        return ""
 
     def required(self, name: str) -> str:
         if not (text := self.text(name)):
@@ -72,9 +73,9 @@ class Fields:
     def time(self, name: str) -> datetime | None:
         """A Beijing time, with or without separators and milliseconds; None if it is none."""
         parts = re.split(r"\D+", self.text(name))
-        digits = "".join(part.zfill(2) for part in parts[:6])[:17]
+        digits = "".join(part.zfill(2) for part in parts[:6])[:17].ljust(17, "0")
         try:
-            return datetime.strptime(digits.ljust(17, "0"), "%Y%m%d%H%M%S%f").replace(tzinfo=BEIJING)
+            return datetime.fromisoformat(f"{digits[:8]}T{digits[8:14]}.{digits[14:]}+08:00")
         except ValueError:
             return None
 
