@@ -1,0 +1,15 @@
+# shellcheck shell=bash
+# Shared by `build` and `test`.
+
+as_root() { if ((EUID == 0)); then "$@"; else sudo --preserve-env "$@"; fi; }
+
+# Installs those of the named Debian packages that are missing.
+need() {
+    local missing=() package
+    for package; do
+        dpkg-query -Wf '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' || missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    as_root apt-get update -qq
+    as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
+}

@@ -1,0 +1,235 @@
+"""Inspects the image, and then lives through three boots of one card as a technician would."""
+
+import array
+import codecs
+import os
+import re
+import sys
+import tempfile
+from datetime import datetime, timedelta, timezone
+from pathlib import Path
+
+from card import Card, run
+from guest import Failure, Guest, generic_board, raspberry_pi_3, wait_for
+
+NOTE = "配置错误.txt"
+ADDRESS = "吉林省长春市农安县农安镇某村"
+PLATFORM = "--config /etc/dalaba-platform/platform.toml"
+AS_PLATFORM = "setpriv --reuid=dalaba-platform --regid=dalaba-platform --clear-groups dalaba platform"
+EDITS = {
+    'vendor_id = ""': 'vendor_id = "000122012201"',
+    'device_id = ""': 'device_id = "000000000001"',
+    'area_code = ""': 'area_code = "220122100201"',
+    'address = ""': f'address = "{ADDRESS}"',
+    'url = ""': 'url = "mqtt://127.0.0.1:1883"',
+    "#[trust]": '[trust]\r\nplatform_keys = "signing.pub"',
+}
+WITH_USB = {
+    'device = "default"': 'device = "sysdefault:CARD=Audio"',
+    "#[gnss]": '[gnss]\r\nport = "/dev/dalaba/usb-2"',
+}
+ALERT = """<alert>
+<identifier>22012241600000_{now:%Y%m%d%H%M%S}</identifier><sender>农安县气象台</sender>
+<senderCode>22012241600000</senderCode><sendTime>{now}</sendTime>
+<status>Actual</status><msgType>Alert</msgType><scope>Public</scope><secClassification>None</secClassification>
+<code><method><methodName>SPEAKER</methodName><message>{text}</message></method></code>
+<info><language>zh-CN</language><eventType>11B06</eventType><urgency>Unknown</urgency>
+<severity>Yellow</severity><certainty>Unknown</certainty><effective>{now}</effective>
+<headline>农安县气象台发布大风黄色预警</headline><description>{text}</description>
+<area><areaDesc>农安县</areaDesc><geocode>220122000000</geocode></area></info></alert>"""
+TEXT = "农安县气象台发布大风黄色预警：预计未来12小时，我县将出现8级大风，请注意防范。"
+DHCP_SERVER = "[Match]\nName=router\n[Network]\nAddress=192.0.2.1/24\nDHCPServer=yes\n"
+# What an NTP client does once it has the time: ADJ_MAXERROR | ADJ_STATUS, both to zero.
+SYNCHRONISE = "import ctypes; ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(bytes([20]), 512))"
+GPIO_LEVELS = 0x3F200034  # The BCM2837's register GPLEV0.
+
+
+def check(claim: str, holds: object, evidence: object = "") -> None:
+    if not holds:
+        raise Failure(f"not so: {claim}. {evidence}")
+    print(f"ok    {claim}")
+
+
+def edited(blank: bytes, edits: dict[str, str]) -> str:
+    text = blank.decode("utf-8-sig")
+    for old, new in edits.items():
+        text = text.replace(old, new, 1)
+    return text
+
+
+def inspect(card: Card) -> None:
+    root = card.path.with_name("root")
+    root.mkdir()
+    card.dump_root(root)
+    accounts = [line.split(":") for line in (root / "etc/shadow").read_text().splitlines()]
+    check("no account has a password", all(re.fullmatch("[*!]+", entry[1]) for entry in accounts), accounts)
+    check("there is no machine id", not (root / "etc/machine-id").read_text())
+    keys = []
+    for folder, _, names in os.walk(root):
+        for path in (Path(folder, name) for name in names):
+            if re.search(r"_host_.*key|^authorized_keys$|^random-seed$|^credential\.secret$", path.name) or (
+                not path.is_symlink()
+                and path.is_file()
+                and re.search(rb"PRIVATE KEY-----\r?\n[A-Za-z0-9+/]{40}", path.read_bytes())
+            ):
+                keys.append(path)
+    check("there is no private key, login key or random seed", not keys, keys)
+    hosts = set(re.findall(r"://([^/]+)", (root / "etc/apt/sources.list").read_text()))
+    check("packages come from Debian's public mirror", hosts == {"deb.debian.org"}, hosts)
+    check("no console is on the UART", b"console=tty1 " in card.read("cmdline.txt"))
+
+
+def check_system(guest: Guest) -> None:
+    failed = guest.sh("systemctl --failed --no-legend")
+    check("no unit failed", not failed, failed)
+    check("the terminal runs", guest.unit("dalaba", "ActiveState") == "active")
+    modes = guest.sh("for m in / /boot/firmware; do findmnt -no OPTIONS $m | cut -d, -f1; done").split()
+    check("the root and boot partitions are read-only", modes == ["ro", "ro"], modes)
+
+
+def report_figures(guest: Guest) -> None:
+    ready = int(guest.unit("dalaba", "ActiveEnterTimestampMonotonic")) / 1e6
+    peak = guest.sh(f"awk '/VmHWM/ {{print $2}}' /proc/{guest.unit('dalaba', 'MainPID')}/status")
+    service = guest.sh("ps -o rss= -u dalaba").split()
+    used = guest.sh("free -m | awk '/Mem/ {print $3}'")
+    print(
+        f"      booted in emulation: ready {ready:.0f} s after the kernel started; daemon "
+        f"{int(peak) / 1024:.0f} MiB at peak, {sum(map(int, service)) / 1024:.0f} MiB with its voice; "
+        f"{used} MiB in use in all"
+    )
+
+
+def start_platform(guest: Guest, signing_key: str) -> None:
+    guest.sh("for d in /etc /var/lib; do mount -t tmpfs tmpfs $d/dalaba-platform; done")
+    guest.put("/etc/dalaba-platform/signing.key", signing_key)
+    guest.put(
+        PLATFORM.split()[1],
+        '[platform]\nstate_dir = "/var/lib/dalaba-platform"\nsigning_key = "signing.key"\n',
+    )
+    guest.sh("systemctl start dalaba-platform")
+
+
+def seconds_of_sound(card: Card) -> float:
+    data = card.path.with_name("heard.wav").read_bytes()[44:]
+    samples = array.array("h", data[: len(data) // 2 * 2])
+    return sum(max(samples[at : at + 80]) > 1000 for at in range(0, len(samples), 80)) / 100
+
+
+def try_alert(guest: Guest, card: Card) -> None:
+    check("the sound card has been silent", not seconds_of_sound(card))
+    now = datetime.fromtimestamp(int(guest.sh("date +%s")), timezone(timedelta(hours=8)))
+    guest.put("/tmp/alert.xml", ALERT.format(now=now, text=TEXT))
+    guest.sh(f"{AS_PLATFORM} send {PLATFORM} /tmp/alert.xml")
+    wait_for(lambda: '"plays": 1' in guest.sh("sleep 10; dalaba log --json"), "the alert to be played")
+    seconds = seconds_of_sound(card)
+    check(f"the signed alert reached the sound card: {seconds:.1f} s of sound", seconds > 7)
+    outcomes = guest.json(f"{AS_PLATFORM} status {PLATFORM}")["alerts"][0]["outcomes"]
+    check("the platform has its receipt", outcomes["published"] == 1, outcomes)
+
+
+def try_sandbox(guest: Guest) -> None:
+    guest.monitor("device_add usb-serial,chardev=nothing,port=2,always-plugged=on")
+    files = f"/proc/{guest.unit('dalaba', 'MainPID')}/fd"
+    wait_for(lambda: "/dev/ttyUSB0" in guest.sh(f"ls -l {files}"), "the serial adapter to be opened")
+    print("ok    the service opens a serial adapter plugged in later, by its socket's name")
+    guest.sh(f"python3 -c '{SYNCHRONISE}'")
+    wait_for(lambda: guest.json("dalaba status")["clock"]["source"] == "ntp", "the clock to be trusted")
+    print("ok    the service can see that NTP has synchronised")
+
+
+def try_dhcp(guest: Guest) -> None:
+    guest.sh("mkdir -p /run/systemd/network")
+    guest.put("/run/systemd/network/router.network", DHCP_SERVER)
+    guest.sh("networkctl reload && ip link add eth0 type veth peer name router")
+    wait_for(lambda: "192.0.2." in guest.sh("ip -4 address show eth0"), "an address")
+    print("ok    a wired port takes its address by DHCP")
+
+
+def first_boot(card: Card, configuration: str) -> str:
+    print("First boot: dalaba.toml.txt in GBK beside the blank dalaba.toml, and a key in UTF-16")
+    signing_key = run("openssl", "genpkey", "-algorithm", "SM2")
+    card.write("signing.pub", run("openssl", "pkey", "-pubout", data=signing_key).decode().encode("utf-16"))
+    card.write("dalaba.toml.txt", configuration.encode("gbk"))
+    with generic_board(card) as guest:
+        check_system(guest)
+        check("the configuration was taken", guest.json("dalaba status")["address"] == ADDRESS)
+        check("the hardware watchdog is armed", guest.sh("cat /sys/class/watchdog/*/state") == "active")
+        listening = guest.sh("ss -Hltun | grep -v ' 127\\.' || true")
+        check("nothing listens to the network", not listening, listening)
+        wait_for(lambda: len(guest.sh("pgrep -u dalaba").split()) > 1, "the voice")
+        report_figures(guest)
+
+        start_platform(guest, signing_key.decode())
+        data_id: str = wait_for(lambda: guest.json("sleep 10; dalaba status")["data_id"], "a dataId")
+        (terminal,) = guest.json(f"{AS_PLATFORM} status {PLATFORM}")["terminals"]
+        check(f"it registered, with dataId {data_id}", terminal["data_id"] == data_id, terminal)
+        try_sandbox(guest)
+        try_alert(guest, card)
+        check("the service was never restarted", guest.unit("dalaba", "NRestarts") == "0")
+    return data_id
+
+
+def second_boot(card: Card, configuration: str, data_id: str) -> None:
+    print("Second boot, after a power cut: a mistake in the file, and no platform")
+    card.write("dalaba.toml.txt", configuration.replace("\narea_code", "\nareacode").encode("utf-8-sig"))
+    login_key = card.path.with_name("login")
+    public = re.search(rb"ssh-\S+ \S+", run("dropbearkey", "-t", "ed25519", "-f", login_key))
+    assert public
+    card.write("authorized_keys.txt", public[0] + b"\r\n")
+    with generic_board(card) as guest:
+        check_system(guest)
+        check("it kept its dataId", guest.json("dalaba status")["data_id"] == data_id)
+        check(
+            "it remembers the alert, and is silent",
+            guest.json("dalaba log")["plays"] == 1 > seconds_of_sound(card),
+        )
+        guest.put("/tmp/login.hex", login_key.read_bytes().hex().upper())
+        guest.sh("basenc -d --base16 /tmp/login.hex >/tmp/login")
+        said = guest.sh("dbclient -yy -i /tmp/login root@127.0.0.1 'dalaba --version' 2>/dev/null")
+        check("the key on the card logs in", said.startswith("dalaba"), said)
+        try_dhcp(guest)
+    note = card.read(NOTE)
+    check(
+        f"{NOTE} names the mistake",
+        note.startswith(codecs.BOM_UTF8) and "是否应为 area_code" in note.decode(),
+    )
+
+
+def third_boot(card: Card, configuration: str) -> None:
+    print("Third boot, on a Raspberry Pi 3: the file mended, and the state partition ruined")
+    card.write("dalaba.toml.txt", configuration.encode())
+    card.ruin_state_partition()
+    with raspberry_pi_3(card) as guest:
+
+        def relay_is_on() -> bool:
+            return bool(int(guest.monitor(f"xp /1wx {GPIO_LEVELS:#x}").split()[-1], 16) & 1 << 17)
+
+        check_system(guest)
+        check("state is kept in memory", guest.sh("findmnt -no FSTYPE /var/lib/dalaba") == "tmpfs")
+        check("the header's UART is /dev/serial0", guest.sh("realpath /dev/serial0") == "/dev/ttyS1")
+        check("the amplifier's relay is off", not relay_is_on())
+        guest.sh("dalaba selftest --audible || true")
+        wait_for(relay_is_on, "the relay to close")
+        guest.sh("systemctl kill --signal=KILL dalaba")
+        wait_for(lambda: guest.unit("dalaba", "NRestarts") == "1", "a restart")
+        check("it closes for a test, and is off again after a kill", not relay_is_on())
+    check(f"{NOTE} is gone", NOTE not in card.names())
+
+
+def main(image: Path) -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        card = Card(image, Path(folder))
+        inspect(card)
+        blank = card.read("dalaba.toml")
+        configuration = edited(blank, EDITS | WITH_USB)
+        data_id = first_boot(card, configuration)
+        second_boot(card, configuration, data_id)
+        relay = {'driver = "alsa"': 'driver = "mock"', "#[gpio]": "[gpio]\r\namplifier = 17"}
+        third_boot(card, edited(blank, EDITS | relay))
+    print("The image passed.")
+
+
+try:
+    main(Path(sys.argv[1]))
+except Failure as failure:
+    sys.exit(f"FAIL  {failure}")

@@ -1,0 +1,138 @@
+"""The card in an emulated machine with no network.
+
+Nothing is added to the image. QEMU stands in for the Pi's firmware: it starts the card's own kernel with the
+card's own command line, and adds the words that make systemd open a shell on a serial port.
+"""
+
+import base64
+import json
+import os
+import re
+import select
+import socket
+import subprocess
+import time
+from collections.abc import Callable
+from typing import Any, Self, TypeVar
+
+from card import Card, run
+
+T = TypeVar("T")
+PATIENCE_SECONDS = 900  # It ends a hang, and measures nothing.
+
+
+class Failure(Exception):
+    pass
+
+
+def wait_for(condition: Callable[[], T | None], what: str, seconds: float = 300) -> T:
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        if time.monotonic() > deadline:
+            raise Failure(f"gave up waiting for {what}")
+        time.sleep(2)
+    return value
+
+
+class Guest:
+    """Leaving the `with` block cuts the power."""
+
+    def __init__(self, card: Card, options: str, kernel_words: str) -> None:
+        self._folder = card.path.parent
+        for name in "vmlinuz", "initrd.img":
+            (self._folder / name).write_bytes(card.read(name))
+        words = f"{card.read('cmdline.txt').decode().strip()} {kernel_words}"
+        common = "-nic none -display none -no-reboot -qmp unix:qmp,server,wait=off"
+        self._command = ["qemu-system-aarch64", *f"{common} {options}".split()]
+        self._command += ["-kernel", "vmlinuz", "-initrd", "initrd.img", "-append", words]
+
+    def __enter__(self) -> Self:
+        self._qemu = subprocess.Popen(
+            self._command, cwd=self._folder, stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0
+        )
+        try:
+            self._expect(rb"# ")
+            self.sh("stty -echo; export SYSTEMD_PAGER= SYSTEMD_COLORS=0; dmesg --console-off")
+            self.sh("systemctl is-system-running --wait || true")
+        except BaseException:
+            self._cut_power()
+            raise
+        return self
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        try:
+            if kind is Failure:
+                print(self.sh("journalctl --no-hostname --output=short-monotonic --lines=80"))
+        finally:
+            self._cut_power()
+
+    def sh(self, command: str) -> str:
+        """Run it as root, and return what it printed."""
+        assert self._qemu.stdin
+        line = f'({command}) >/run/said 2>&1 </dev/null; echo "<<$? $(base64 -w0 /run/said)>>"\n'
+        self._qemu.stdin.write(line.encode())
+        status, said = self._expect(rb"<<(\d+) ([\w+/=]*)>>").groups()
+        text = base64.b64decode(said).decode(errors="replace").strip()
+        if int(status):
+            raise Failure(f"`{command}` failed: {text}")
+        return text
+
+    def json(self, command: str) -> Any:
+        return json.loads(self.sh(f"{command} --json"))
+
+    def put(self, path: str, text: str) -> None:
+        self.sh(f"echo {base64.b64encode(text.encode()).decode()} | base64 -d >{path}")
+
+    def unit(self, name: str, attribute: str) -> str:
+        return self.sh(f"systemctl show --value --property={attribute} {name}")
+
+    def monitor(self, command: str) -> str:
+        """Give QEMU itself a command."""
+        requests = (
+            {"execute": "qmp_capabilities"},
+            {"execute": "human-monitor-command", "arguments": {"command-line": command}},
+        )
+        with socket.socket(socket.AF_UNIX) as line, line.makefile() as replies:
+            line.connect(str(self._folder / "qmp"))
+            for request in requests:
+                line.sendall(json.dumps(request).encode())
+                answer = next(reply["return"] for reply in map(json.loads, replies) if "return" in reply)
+        return str(answer)
+
+    def _expect(self, pattern: bytes) -> re.Match[bytes]:
+        assert self._qemu.stdout
+        seen = b""
+        while not (found := re.search(pattern, seen)):
+            ready = select.select([self._qemu.stdout], [], [], PATIENCE_SECONDS)[0]
+            if not (ready and (more := os.read(self._qemu.stdout.fileno(), 65536))):
+                raise Failure(f"the machine stopped answering, after {seen[-2000:]!r}")
+            seen += more
+        return found
+
+    def _cut_power(self) -> None:
+        self._qemu.kill()
+        self._qemu.wait()
+
+
+def generic_board(card: Card) -> Guest:
+    """One core and 512 MiB, with a watchdog, and a USB sound card whose output goes to heard.wav."""
+    return Guest(
+        card,
+        "-M virt -cpu cortex-a53 -m 512 -serial stdio -drive if=virtio,format=raw,file=card.img "
+        "-device i6300esb -action watchdog=none -device qemu-xhci -device usb-audio,audiodev=heard "
+        "-audiodev wav,id=heard,path=heard.wav,out.frequency=8000,out.channels=1 -chardev null,id=nothing",
+        "systemd.debug-shell=ttyAMA0",
+    )
+
+
+def raspberry_pi_3(card: Card) -> Guest:
+    tree = card.path.with_name("pi.dtb")
+    tree.write_bytes(card.read("bcm2837-rpi-3-b.dtb"))
+    run("fdtput", "-p", "-tx", tree, "/system", "linux,revision", "a02082")  # As the firmware would.
+    return Guest(
+        card,
+        "-M raspi3b -dtb pi.dtb -serial null -serial stdio -drive if=sd,format=raw,file=card.img",
+        # QEMU's model of this watchdog resets the machine as soon as it is armed.
+        "systemd.debug-shell=ttyS1 maxcpus=1 module_blacklist=bcm2835_wdt "
+        "systemd.default_device_timeout_sec=600",
+    )
