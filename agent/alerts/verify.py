@@ -202,7 +202,7 @@ def _marks(alert: Alert, info: Info | None) -> Iterator[Finding]:
     elif kind is MsgType.ALERT and (_UPDATING.search(headline) or "继续发布" in info.description):
         # Words alone do not prove it: a change of colour is often issued as a new warning.
         yield Finding.suspect(
-            "5.4", "it is worded as an update, but msgType is Alert", "文字为更新预警，却标记为首发"
+            "5.4", "it is worded as an update, but msgType is Alert", "内容是更新预警，却标记为首发"
         )
 
 

@@ -87,7 +87,7 @@ def _terminal(args: argparse.Namespace) -> int:
 
 def _platform(args: argparse.Namespace) -> int:
     if not re.fullmatch("[0-9]{12}", args.area_code):
-        raise Problem(f"{args.area_code!r} is no area code; use 12 digits", "区域编码应为 12 位数字")
+        raise Problem(f"{args.area_code!r} is no area code; use 12 digits", "行政区划代码应为 12 位数字")
     deployment = Deployment(args.folder)
     folder = deployment.platform(args.area_code)
     deployment.add_platform(args.area_code)
@@ -101,7 +101,7 @@ def _add_terminals(deployment: Deployment, client_ids: list[str], beidou: bool) 
         if folder.exists():
             raise Problem(
                 f"{folder} exists, and is never overwritten; leave that terminal out",
-                f"{folder} 已存在，不会被覆盖，请去掉这台终端",
+                f"{folder} 已存在，不会被覆盖，请从命令中去掉这台终端",
             )
     for client_id in client_ids:
         deployment.add_terminal(client_id, beidou)
@@ -130,7 +130,8 @@ def _sign(args: argparse.Namespace) -> int:
     out = args.out / args.file.name if args.out.is_dir() else args.out
     if not is_plain_name(out.name):
         raise Problem(
-            f"{out.name!r} cannot travel in a topic; choose a plainer name", "文件名不能用于主题，请换一个"
+            f"{out.name!r} cannot travel in a topic; choose a plainer name",
+            "这个文件名不能用在 MQTT 主题中，请改名",
         )
     signed = Signer.load(args.key).sign(File(out.name, args.file.read_bytes()), datetime.now(UTC))
     write_new(out, signed.content)

@@ -86,7 +86,7 @@ class Keyring:
         if not key.verifies(_message(found["claim"], bare), proof):
             raise Unauthentic(
                 "the signature does not match: the file was forged, altered or renamed",
-                "签名不符，文件系伪造，或已被改动、改名",
+                "签名不符，文件可能是伪造的，或已被改动、改名",
             )
         return Opened(bare, signed_at)
 

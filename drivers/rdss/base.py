@@ -23,9 +23,9 @@ class Encoding(Enum):
 
 
 class Refusal(Enum):
-    TOO_EARLY = Wording("the card's interval has not passed; wait", "未到服务频度，请等待")
+    TOO_EARLY = Wording("the card's interval has not passed; wait", "未到发送间隔（服务频度），请稍候")
     NO_SIGNAL = Wording("no signal; give the antenna a clear view south", "信号未锁定，请让天线朝南且无遮挡")
-    NO_CARD = Wording("no card; fit a BeiDou card", "没有北斗卡，请装卡")
+    NO_CARD = Wording("no card; fit a BeiDou card", "未检测到北斗卡，请插卡")
     BATTERY = Wording("the battery is low; check the power", "电量不足，请检查电源")
     BARRED = Wording("sending is barred; ask the card's operator", "发射被抑制或未获授权，请联系北斗运营商")
     UNEXPLAINED = Wording("no reason given; check the card and the antenna", "原因不明，请检查北斗卡和天线")

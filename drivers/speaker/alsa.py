@@ -91,7 +91,7 @@ class AlsaSpeaker:
         self.close()
         return DeviceError(
             f"lost sound card {self.name} ({reason}); check that it is plugged in",
-            f"声卡 {self.name} 中断，请检查是否插好",
+            f"声卡 {self.name} 已断开，请检查是否插好",
         )
 
 

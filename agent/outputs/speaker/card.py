@@ -135,7 +135,9 @@ class CardPlayer(Player):
         while (pcm := utterance.read(PERIOD_SECONDS / 2)) is None:
             self.take.proceed()
             if time.monotonic() > deadline:
-                raise Problem("the voice does not answer; restart the terminal", "语音没有响应，请重启终端")
+                raise Problem(
+                    "the voice does not answer; restart the terminal", "语音合成没有响应，请重启终端"
+                )
             if self._horizon - time.monotonic() < 3 * PERIOD_SECONDS:
                 self.rest(PERIOD_SECONDS)  # A card that runs dry may click.
         return pcm

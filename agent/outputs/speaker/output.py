@@ -82,7 +82,7 @@ class SpeakerOutput(Output):
             elif self._try_amplifier():
                 found = Wording("comes on", "启动正常")
             else:
-                found = Wording("not tested: the speaker was needed", "扬声器正在使用，未测试")
+                found = Wording("not tested: the speaker was needed", "喇叭正在播音，未测试")
             checks.append(Check("amplifier", not self.amplifier.trouble, self.amplifier.trouble or found))
         self._assess()
         return checks
