@@ -1,7 +1,7 @@
 """What an earthquake report means at one place, and its texts (the Hubei standard, 4.1 and annex C)."""
 
 import math
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from agent.alerts.area import distance_km
 from agent.alerts.model import BEIJING, Position, QuakeReport, Severity, Shaking
@@ -69,10 +69,11 @@ def update_text(before: Shaking, after: Shaking) -> str:
     )
 
 
-def revocation_text(shaking: Shaking, reason: str) -> str:
-    """C.3."""
+def revocation_text(shaking: Shaking, reason: str, when: datetime | None = None) -> str:
+    """C.3, and then the time that 6.2.2 asks for and the template lacks, if it is known."""
     warning = f"{_subject(shaking.report)}{_label(shaking)}"
-    return f"[地震预警撤销]{warning}为{reason or '误报'}，现予以取消，请勿惊慌！"
+    dated = f"撤销时间：{when.astimezone(BEIJING):%Y年%m月%d日%H时%M分}。" if when else ""
+    return f"[地震预警撤销]{warning}为{reason or '误报'}，现予以取消，请勿惊慌！{dated}"
 
 
 def _severity(shaking: Shaking) -> Severity:
