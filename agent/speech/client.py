@@ -11,7 +11,7 @@ import select
 import socket
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -137,59 +137,58 @@ class Speech:
     def _speak(self, utterance: Utterance) -> None:
         if not utterance.clause:
             return utterance.advance()
-        began = time.monotonic()
         voices = sorted(self._voices, key=lambda voice: bool(voice.trouble))
-        voices.append(self._voices[-1])  # Its worker may have been killed, and a new one will do.
-        for voice in voices:
-            relief = any(not other.trouble for other in self._voices if other is not voice)
-            slack = utterance.slack if relief and voice is not self._voices[-1] else None
+        last = self._voices[-1]
+        for voice in (
+            *voices,
+            last,
+        ):  # The last twice: its worker may have been killed, and a new one will do.
+            relieved = voice is not last and not last.trouble
+            limit = utterance.slack if relieved else HUNG_SECONDS
             with contextlib.suppress(Problem):
-                pcm = self._ask(voice, utterance.clause, lambda: utterance.ended, slack, keep=True)
-                return utterance.add(pcm, time.monotonic() - began)
+                began = time.monotonic()
+                for pcm in self._ask(voice, utterance.clause, limit, lambda: utterance.ended, keep=True):
+                    utterance.add(pcm)
+                return utterance.advance(took=time.monotonic() - began)
         raise Problem(*self._troubles())
 
     def _prepare(self, voice: _Voice) -> None:
-        phrase = voice.owed[0]
+        phrase, rank = voice.owed[0], self._voices.index(voice)
         with contextlib.suppress(Problem):
-            pcm = self._ask(voice, phrase.value, lambda: bool(self._hungry()))
+            pcm = b"".join(self._ask(voice, phrase.value, HUNG_SECONDS, self._hungry, keep=False))
             del voice.owed[0]
-            rank = self._voices.index(voice)
             if phrase.fits(pcm) and rank <= self._phrases.get(phrase, (rank,))[0]:
                 self._phrases[phrase] = rank, pcm
 
     def _ask(
-        self,
-        voice: _Voice,
-        clause: str,
-        unwanted: Callable[[], bool],
-        slack: float | None = None,
-        keep: bool = False,
-    ) -> bytes:
-        deadline = time.monotonic() + (HUNG_SECONDS if slack is None else slack)
+        self, voice: _Voice, clause: str, limit: float, unwanted: Callable[[], object], keep: bool
+    ) -> Iterator[bytes]:
+        """Yield a clause's PCM as it comes, and keep the voice's `trouble` current."""
+        process, deadline = voice.process, time.monotonic() + limit
         try:
-            voice.process.ask(clause, keep)
-            while (pcm := self._listen(max(deadline - time.monotonic(), 0), voice)) is None:
+            process.ask(clause, keep)
+            while not process.finished:
                 if self._closing or unwanted():
-                    voice.process.abandon()
+                    process.abandon()
                     raise _Interrupted
-                if time.monotonic() < deadline:
-                    continue
-                if slack is None:
-                    voice.process.stop()
+                if (left := deadline - time.monotonic()) > 0:
+                    yield self._listen(left, voice)
+                elif limit >= HUNG_SECONDS:
+                    process.stop()
                     raise Problem("it does not answer", "没有响应")
-                voice.process.abandon()
-                raise Problem(
-                    "it is too slow; raise voice.patience_seconds, or choose a lighter voice",
-                    "合成太慢，请调大 voice.patience_seconds 或改用较快的语音",
-                )
+                else:
+                    process.abandon()
+                    raise Problem(
+                        "it is too slow; raise voice.patience_seconds, or choose a lighter voice",
+                        "合成太慢，请调大 voice.patience_seconds 或改用较快的语音",
+                    )
         except Problem as problem:
             self._fail(voice, problem)
             raise
         voice.trouble, voice.rests_until = None, 0.0
         self._report()
-        return pcm
 
-    def _listen(self, timeout: float | None, asked: _Voice | None = None) -> bytes | None:
+    def _listen(self, timeout: float | None, asked: _Voice | None = None) -> bytes:
         """Wait for anything to happen. The others are heard too, for their deaths and stale replies."""
         running = [voice.process for voice in self._voices if voice.process.running]
         ready = select.select([self._bell, *running], [], [], timeout)[0]
@@ -201,7 +200,7 @@ class Speech:
                     voice.process.receive()
                 except Problem as problem:
                     self._fail(voice, problem)
-        return asked.process.receive() if asked and asked.process in ready else None
+        return asked.process.receive() if asked and asked.process in ready else b""
 
     def _fail(self, voice: _Voice, problem: Problem) -> None:
         first_death = not (voice.process.running or voice.trouble)

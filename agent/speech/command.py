@@ -12,6 +12,7 @@ from pathlib import Path
 from agent.speech import audio
 from agent.speech.recordings import decode
 from drivers.base import Problem
+from drivers.speaker.pcm import duration
 
 LARGEST_BYTES = 16 << 20
 LONGEST_SECONDS = 30
@@ -42,7 +43,7 @@ class CommandVoice:
                 pcm = b"".join(decode(wav.read_bytes()))
             except Problem as problem:
                 raise self._failed("wrote no whole, audible WAV", "没有输出完整有声的 WAV") from problem
-        if len(pcm) > LONGEST_SECONDS * audio.RATE * 2:
+        if duration(pcm) > LONGEST_SECONDS:
             raise self._failed("wrote far too much", "输出过长")
         yield audio.for_horn(audio.trimmed(audio.from_pcm(pcm)))
 

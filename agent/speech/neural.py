@@ -9,9 +9,11 @@ from typing import Any
 from agent.speech import audio, weights
 from agent.speech.pinyin import Lexicon, split, spoken
 from drivers.base import Problem
+from drivers.speaker.pcm import RATE
 
 _HOP = 300  # Samples of 24 kHz for each frame of the spectrogram.
 _WINDOW, _CONTEXT = 64, 8  # Frames that the vocoder takes at a time, which halves its memory.
+_FEWEST = 16  # It refuses a very short window.
 _APICAL = {"z": "ii", "c": "ii", "s": "ii", "zh": "iii", "ch": "iii", "sh": "iii", "r": "iii"}
 
 
@@ -43,12 +45,12 @@ class NeuralVoice:
         pieces = []
         for start in range(0, frames.shape[1], _WINDOW):
             yield b""
-            before = min(start, _CONTEXT)
+            before = min(start, max(_CONTEXT, _FEWEST - (frames.shape[1] - start)))
             piece = _run(self._vocoder, [frames[:, start - before : start + _WINDOW + _CONTEXT]], output=0)
             pieces.append(piece[0, before * _HOP : (before + _WINDOW) * _HOP, 0])
         wave = np.concatenate(pieces)
-        wave = np.fft.irfft(np.fft.rfft(wave), len(wave) * audio.RATE // 24000)
-        yield audio.for_horn(audio.trimmed(wave.tolist()))
+        wave = np.fft.irfft(np.fft.rfft(wave), len(wave) * RATE // 24000)
+        yield audio.for_horn(audio.trimmed((32768 * wave).tolist()))
 
 
 def symbols(lexicon: Lexicon, clause: str) -> list[str]:

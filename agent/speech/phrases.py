@@ -1,10 +1,13 @@
 """The fixed phrases, which are prepared at start-up so that nothing is synthesised during a quake."""
 
+from array import array
 from enum import Enum
 from pathlib import Path
 
 from agent.speech import audio
+from agent.speech.recordings import decode
 from drivers.base import Problem, Wording
+from drivers.speaker.pcm import duration, size
 
 
 class Phrase(Enum):
@@ -34,7 +37,7 @@ class Phrase(Enum):
         return 0.95 if len(self.value) == 1 else 15
 
     def fits(self, pcm: bytes) -> bool:
-        return 0 < len(pcm) <= self.longest * audio.RATE * 2
+        return 0 < duration(pcm) <= self.longest
 
 
 # By the seconds that are left.
@@ -66,15 +69,13 @@ def recorded(folder: Path) -> tuple[dict[Phrase, bytes], Wording | None]:
 
 
 def _read(path: Path, phrase: Phrase) -> bytes:
-    from agent.speech.recordings import decode
-
     pcm = bytearray()
     for piece in decode(path.read_bytes()):
         pcm += piece
-        if len(pcm) > 60 * audio.RATE * 2:
+        if len(pcm) > size(60):
             break
     # Silence before a number would put the countdown off the true second.
-    sound = audio.to_pcm(audio.trimmed(audio.from_pcm(bytes(pcm))))
+    sound = array("h", audio.trimmed(array("h", pcm))).tobytes()
     if not phrase.fits(sound):
         raise Problem(
             f"is silent or longer than {phrase.longest} s; record it again",

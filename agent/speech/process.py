@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 from agent.config.voice import VoiceSettings
-from agent.speech.worker import REPLY
+from agent.speech.worker import END, FAILED, REPLY
 from drivers.base import Problem
 
 NICENESS = 10  # The tone must never wait for the words.
@@ -20,6 +20,7 @@ class VoiceProcess:
 
     def __init__(self, name: str, settings: VoiceSettings) -> None:
         self.name = name
+        self.finished = False  # The last clause asked for has all been received.
         self._settings = {**vars(settings), "voice": name}
         self._process: subprocess.Popen[bytes] | None = None
         self._number = 0
@@ -38,30 +39,32 @@ class VoiceProcess:
         if not self._process:
             self._start()
         self._number += 1
+        self.finished = False
         self._send([self._number, clause, keep])
 
     def abandon(self) -> None:
         if self._process:
             self.ask("", keep=False)
 
-    def receive(self) -> bytes | None:
-        """Call when it is readable. Gives the PCM of the last clause asked for, once that is whole."""
+    def receive(self) -> bytes:
+        """Call when it is readable. Gives any more PCM of the last clause asked for."""
         data = os.read(self.fileno(), 1 << 16)
         if not data:
             self.stop()
             raise Problem("its process died", "语音进程意外退出")
         self._received += data
+        pcm = b""
         while len(self._received) >= REPLY.size:
-            number, succeeded, length = REPLY.unpack_from(self._received)
+            number, kind, length = REPLY.unpack_from(self._received)
             if len(self._received) < (end := REPLY.size + length):
                 break
             body = bytes(self._received[REPLY.size : end])
             del self._received[:end]
             if number == self._number:
-                if not succeeded:
+                if kind == FAILED:
                     raise Problem(*json.loads(body))
-                return body
-        return None
+                pcm, self.finished = pcm + body, kind == END
+        return pcm
 
     def stop(self) -> None:
         process, self._process = self._process, None

@@ -1,14 +1,30 @@
-"""The voice that is always there: recorded syllables from Debian's gcin-voice, joined."""
+"""The voice that is always there, made from the recorded syllables of Debian's gcin-voice.
+
+The speaker's first tones are clear and steady, while his third tones creak and lose their endings, and
+some tones he never recorded. So each syllable is taken from its steadiest recording and given its tone here.
+"""
 
 from collections.abc import Generator
 from functools import lru_cache
 from pathlib import Path
 
-import miniaudio
-
 from agent.speech import audio
 from agent.speech.pinyin import Lexicon, split, spoken
+from agent.speech.pitch import Syllable
+from agent.speech.recordings import decode
 from drivers.base import Problem
+from drivers.speaker.pcm import silence
+
+CONTOURS = {
+    "1": (155, 155, 153),
+    "2": (115, 115, 130, 160),
+    "3": (112, 98, 90, 88),
+    "4": (175, 160, 125, 100),
+    "5": (125, 110),
+}
+FULL_THIRD = 112, 92, 85, 95, 115  # Only before a pause does a third tone rise again.
+SECONDS, NEUTRAL, LAST = 0.25, 0.65, 1.3  # A vowel's length, and its factor with no tone or before a pause.
+FEWEST_PULSES = 12
 
 _INITIALS = dict(
     zip(
@@ -25,35 +41,53 @@ _FINALS = {
     **_MEDIALS,
     "ie": "ㄧㄝ", "ve": "ㄩㄝ", "in": "ㄧㄣ", "vn": "ㄩㄣ", "ing": "ㄧㄥ", "ong": "ㄨㄥ", "iong": "ㄩㄥ",
 }  # fmt: skip
-_SUFFIXES = {"1": "", "2": "2", "3": "3", "4": "4", "5": "1"}
-_NEAREST = {"1": "12435", "2": "21345", "3": "32415", "4": "41325", "5": "54132"}
+_UNRECORDED = {
+    "ei": "ye", "lia": "la", "lo": "luo", "nen": "neng", "nou": "lou", "den": "deng", "chua": "zhua",
+    "chuai": "shuai", "biang": "bian",
+}  # fmt: skip
+_SUFFIXES = {"1": "", "2": "2", "4": "4", "3": "3", "5": "1"}
 
 
 class SyllableVoice:
     def __init__(self, folder: Path, lexicon: Lexicon, pace: float) -> None:
         self._folder, self._lexicon, self._pace = folder, lexicon, pace
-        self._sound = lru_cache(256)(self._prepare)
-        if not self._recording("a1"):
+        self._sound = lru_cache(256)(self._make)
+        if not recordings(folder, "a1"):
             raise Problem(
-                f"no voice is installed in {folder}; run: sudo apt install gcin-voice",
-                f"{folder} 中没有语音库，请运行 sudo apt install gcin-voice",
+                f"{folder} has no recordings; run: sudo apt install gcin-voice",
+                f"{folder} 中没有语音库，请运行：sudo apt install gcin-voice",
             )
 
     def speak(self, clause: str) -> Generator[bytes, None, None]:
-        for syllable in spoken(self._lexicon.pinyin(clause)):
-            yield self._sound(syllable)
+        for index, breath in enumerate(clause.rstrip("、").split("、")):
+            if index:
+                yield silence(0.12)
+            syllables = spoken(self._lexicon.pinyin(breath))
+            for count, syllable in enumerate(syllables, 1):
+                yield self._sound(syllable, count == len(syllables))
 
-    def _recording(self, syllable: str) -> Path | None:
-        initial, final, tone = split(syllable)
-        name = _INITIALS.get(initial, "")
-        if not (final == "i" and initial in ("zh", "ch", "sh", "r", "z", "c", "s")):
-            name += _FINALS.get(final, "?")
-        paths = (self._folder / (name + _SUFFIXES[near]) / "3.ogg" for near in _NEAREST[tone])
-        return next((path for path in paths if path.is_file()), None)
+    def _make(self, syllable: str, last: bool) -> bytes:
+        tone = syllable[-1]
+        contour = FULL_THIRD if last and tone == "3" else CONTOURS[tone]
+        seconds = SECONDS * (NEUTRAL if tone == "5" else 1) * (LAST if last else 1) / self._pace
+        paths = recordings(self._folder, syllable) or recordings(self._folder, "mou3")  # 某
+        for recorded, path in paths.items():
+            if recorded not in "12" and tone in paths:
+                break  # With no steady recording, the one in the right tone is best left alone.
+            if len((source := _read(path)).pulses) >= FEWEST_PULSES:
+                return audio.for_horn(source.intoned(contour, seconds))
+        return audio.for_horn(_read(paths.get(tone, path)).as_recorded())
 
-    def _prepare(self, syllable: str) -> bytes:
-        path = self._recording(syllable) or self._recording("mou3")
-        assert path
-        return audio.to_pcm(
-            audio.levelled(miniaudio.decode(path.read_bytes(), nchannels=1, sample_rate=audio.RATE).samples)
-        )
+
+def recordings(folder: Path, syllable: str) -> dict[str, Path]:
+    """The files of a syllable by their tone, the steadiest first. Their folders are named in bopomofo."""
+    initial, final, _ = split(_UNRECORDED.get(syllable[:-1], syllable[:-1]) + syllable[-1])
+    name = _INITIALS.get(initial, "")
+    if not (final == "i" and initial in ("zh", "ch", "sh", "r", "z", "c", "s")):
+        name += _FINALS.get(final, "?")
+    paths = {tone: folder / (name + suffix) / "3.ogg" for tone, suffix in _SUFFIXES.items()}
+    return {tone: path for tone, path in paths.items() if path.is_file()}
+
+
+def _read(path: Path) -> Syllable:
+    return Syllable(audio.from_pcm(b"".join(decode(path.read_bytes()))))

@@ -5,9 +5,9 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 
-from agent.speech.audio import RATE
 from agent.speech.normalise import clauses, normalise
 from drivers.base import Problem
+from drivers.speaker.pcm import duration
 
 AHEAD_SECONDS = 12  # No more than this, and one clause, is made before it is read.
 
@@ -26,7 +26,7 @@ class Utterance:
         self._changed = threading.Condition()
 
     def read(self, timeout: float | None = None) -> bytes | None:
-        """The next clause as PCM: None if it is not ready in time, and b"" at the end."""
+        """The next PCM, up to a clause: None if it is not ready in time, and b"" at the end."""
         with self._changed:
             if not self._changed.wait_for(lambda: self._sounds or self.ended, timeout):
                 return None
@@ -45,21 +45,21 @@ class Utterance:
     @property
     def hungry(self) -> bool:
         with self._changed:
-            return not self.ended and sum(map(len, self._sounds)) < AHEAD_SECONDS * RATE * 2
+            return not self.ended and sum(map(duration, self._sounds)) < AHEAD_SECONDS
 
-    def advance(self) -> None:
-        self.clause = next(self._clauses, None)
-        if not self.clause:
-            self.end()
-
-    def add(self, pcm: bytes, took: float) -> None:
-        earned = max(self.slack - took, 0) + len(pcm) / 2 / RATE
-        self.slack = min(earned, self._patience + AHEAD_SECONDS)
+    def add(self, pcm: bytes) -> None:
+        self.slack += duration(pcm)
         with self._changed:
             if pcm and not self.ended:
                 self._sounds.append(pcm)
                 self._changed.notify_all()
-        self.advance()
+
+    def advance(self, took: float = 0) -> None:
+        """Go on to the next clause, the one in hand having taken this many seconds."""
+        self.slack = min(max(self.slack - took, 0), self._patience + AHEAD_SECONDS)
+        self.clause = next(self._clauses, None)
+        if not self.clause:
+            self.end()
 
     def end(self, problem: Problem | None = None) -> None:
         with self._changed:

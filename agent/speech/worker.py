@@ -9,15 +9,18 @@ import json
 import os
 import select
 import struct
+import time
 from collections import OrderedDict
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import Any, Protocol
 
-from agent.speech.audio import silence
 from drivers.base import Problem
+from drivers.speaker.pcm import silence
 
-REPLY = struct.Struct("<I?I")  # The request's number, whether it succeeded, and the length of what follows.
+REPLY = struct.Struct("<IBI")  # The request's number, a kind, and the length of what follows.
+PART, END, FAILED = range(3)
+PART_SECONDS = 1.0  # On a slow machine, what is ready by then is sent ahead of the rest of its clause.
 CACHE_BYTES = 4 << 20  # Two minutes of speech.
 PAUSE_SECONDS = {"、": 0.12, "，": 0.25, "：": 0.3, "；": 0.35, "。": 0.5, "！": 0.5, "？": 0.5}
 
@@ -63,40 +66,49 @@ class Cache:
             self._room += len(self._sounds.popitem(last=False)[1])
 
 
-def _synthesise(voice: Voice, clause: str) -> bytes | None:
-    """None if another request came first."""
-    pcm = bytearray()
-    with contextlib.closing(voice.speak(clause)) as pieces:
-        for piece in pieces:
-            if select.select([0], [], [], 0)[0]:
-                return None
-            pcm += piece
-    return bytes(pcm) + silence(PAUSE_SECONDS.get(clause[-1], 0))
+class Worker:
+    def __init__(self, settings: dict[str, Any]) -> None:
+        self._settings = settings
+        self._voice: Voice | None = None  # Opened on request, so that one installed late is found.
+        self._cache = Cache(CACHE_BYTES)
+
+    def replies(self, clause: str, keep: bool) -> Iterator[tuple[int, bytes]]:
+        try:
+            if keep and (pcm := self._cache.get(clause)):
+                yield END, pcm
+            else:
+                yield from self._speak(clause, keep)
+        except Problem as problem:
+            yield FAILED, json.dumps(problem.wording).encode()
+        except Exception as error:  # The daemon must hear of it, to report it and try the next voice.
+            yield FAILED, json.dumps([repr(error), f"内部错误 {error!r}"]).encode()
+
+    def _speak(self, clause: str, keep: bool) -> Iterator[tuple[int, bytes]]:
+        self._voice = self._voice or open_voice(self._settings)
+        pcm, sent, since = b"", 0, time.monotonic()
+        with contextlib.closing(self._voice.speak(clause)) as pieces:
+            for piece in pieces:
+                if select.select([0], [], [], 0)[0]:
+                    return
+                if len(pcm) > sent and time.monotonic() > since + PART_SECONDS:
+                    yield PART, pcm[sent:]
+                    sent, since = len(pcm), time.monotonic()
+                pcm += piece
+        pcm += silence(PAUSE_SECONDS.get(clause[-1], 0))
+        if keep:
+            self._cache.add(clause, pcm)
+        yield END, pcm[sent:]
 
 
 def main() -> None:
     requests = os.fdopen(0, "rb", buffering=0)  # With no buffer, select sees all that waits.
     replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # What a library prints must not get among the replies.
-    settings = json.loads(requests.readline())
-    voice, cache = None, Cache(CACHE_BYTES)
+    worker = Worker(json.loads(requests.readline()))
     for number, clause, keep in map(json.loads, requests):
-        if not clause:
-            continue
-        try:
-            voice = voice or open_voice(settings)
-            body = cache.get(clause) if keep else None
-            if body is None:
-                if (body := _synthesise(voice, clause)) is None:
-                    continue
-                if keep:
-                    cache.add(clause, body)
-            succeeded = True
-        except Exception as error:
-            wording = error.wording if isinstance(error, Problem) else (f"{error!r}", f"内部错误 {error!r}")
-            succeeded, body = False, json.dumps(wording).encode()
-        replies.write(REPLY.pack(number, succeeded, len(body)) + body)
-        replies.flush()
+        for kind, body in worker.replies(clause, keep) if clause else ():
+            replies.write(REPLY.pack(number, kind, len(body)) + body)
+            replies.flush()
 
 
 if __name__ == "__main__":

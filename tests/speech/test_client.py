@@ -4,15 +4,15 @@ import signal
 import sys
 import wave
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from agent.config.voice import VoiceSettings
-from agent.speech import client
+from agent.speech import client, worker
 from agent.speech.client import Speech
 from agent.speech.phrases import COUNTDOWN, Phrase
 from agent.speech.utterance import AHEAD_SECONDS, Utterance
-from agent.speech.worker import Cache
 from drivers.base import Problem
 from drivers.speaker.pcm import duration, onset, silence
 from tests.support import wait_for
@@ -57,7 +57,7 @@ def plain():
 
 def heard(speech, text):
     utterance = speech.say(text)
-    return list(iter(utterance.read, b""))
+    return b"".join(iter(utterance.read, b""))
 
 
 def alive(pid):
@@ -67,14 +67,13 @@ def alive(pid):
 
 
 def test_a_text_comes_clause_by_clause(plain):
-    clauses = heard(plain, "大风预警，阵风6-7级。")
-    assert clauses[1:] == heard(plain, "阵风六到七级。")
+    clauses = heard(plain, "大风预警，阵风6-7级。").partition(heard(plain, "阵风六到七级。"))[:2]
     assert all(onset(clause) is not None and 0.8 < duration(clause) < 3 for clause in clauses)
     assert plain.fault.trouble is plain.caveat.trouble is None
 
 
 def test_a_text_with_no_words_just_ends(plain):
-    assert heard(plain, " 。") == []
+    assert heard(plain, " 。") == b""
 
 
 def test_a_page_with_no_words_does_not_end_the_text(plain):
@@ -101,7 +100,7 @@ def test_the_phrases_are_prepared_and_each_number_fits_its_second():
 
 def test_a_better_voice_replaces_the_phrases(program, plain):
     with Speech(VoiceSettings(command=program.command), [Phrase.TEN]) as speech:
-        wait_for(lambda: speech.phrase(Phrase.TEN) not in (None, *heard(plain, "十")))
+        wait_for(lambda: speech.phrase(Phrase.TEN) not in (None, heard(plain, "十")))
         assert duration(speech.phrase(Phrase.TEN)) == pytest.approx(0.1, abs=0.02)
 
 
@@ -112,7 +111,7 @@ def test_recordings_replace_phrases_and_a_bad_one_is_reported(tmp_path, plain):
             wav.writeframes(silence(0.5) + b"\x00\x10\x00\xf0" * 800 * tenths)
     (tmp_path / "Thumbs.db").touch()
     with Speech(VoiceSettings(recordings=tmp_path), [Phrase.QUAKE_RED, Phrase.TEN]) as speech:
-        assert wait_for(lambda: speech.phrase(Phrase.TEN)) == heard(plain, "十")[0]
+        assert wait_for(lambda: speech.phrase(Phrase.TEN)) == heard(plain, "十")
         assert duration(speech.phrase(Phrase.QUAKE_RED)) == pytest.approx(3, abs=0.02)
         assert "ten.wav: is silent or longer" in speech.caveat.trouble.en
 
@@ -129,7 +128,7 @@ def test_a_misnamed_or_damaged_recording_is_reported(tmp_path, name, complaint):
 @pytest.mark.parametrize("arguments", [(), ("{text}", "{out}")])
 def test_a_command_speaks_each_clause_once(program, arguments):
     with program.speech(*arguments) as speech:
-        first, second, again = heard(speech, "大风，7级，大风，请")[:3]
+        first, second, again, _ = iter(speech.say("大风，7级，大风，请").read, b"")
         assert first == again
         assert duration(second) == pytest.approx(0.3 + 0.25, abs=0.03)
         assert program.clauses == ["大风，", "七级，", "请"]
@@ -142,11 +141,10 @@ def test_a_command_speaks_each_clause_once(program, arguments):
 )
 def test_the_next_voice_takes_over_at_the_clause_that_failed(program, plain, monkeypatch, clause, complaint):
     monkeypatch.setattr(client, "RESTART_SECONDS", 600)
-    text = f"大风，{clause}，暴雨。"
     with program.speech() as speech:
-        clauses, syllables = heard(speech, text), heard(plain, text)
-        assert clauses[0] != syllables[0]
-        assert clauses[1:] == syllables[1:]
+        expected = heard(speech, "大风。") + heard(plain, f"{clause}，暴雨。")
+        assert heard(speech, f"大风。{clause}，暴雨。") == expected
+        assert program.clauses == ["大风。", f"{clause}，"]
         assert complaint in speech.caveat.trouble.en
         assert speech.fault.trouble is None
 
@@ -159,9 +157,11 @@ def test_a_voice_that_lags_is_relieved(program, plain):
 
 def test_a_voice_earns_time_by_running_ahead_and_loses_it_by_lagging():
     utterance = Utterance("雨，" * 9, 3, wake=lambda: None)
-    utterance.add(silence(2), took=1)
+    utterance.add(silence(2))
+    utterance.advance(took=1)
     assert utterance.slack == 4
-    utterance.add(silence(2), took=3.5)
+    utterance.add(silence(2))
+    utterance.advance(took=3.5)
     assert utterance.slack == 2.5
 
 
@@ -190,21 +190,21 @@ def test_cancelling_ends_the_command_and_frees_its_voice(program):
 def test_closing_leaves_no_process(program):
     with program.speech() as speech:
         speech.say("停")
-        pid, worker, _ = wait_for(lambda: program.runs)[0]
-    wait_for(lambda: not alive(pid) and not alive(worker))
+        pid, parent, _ = wait_for(lambda: program.runs)[0]
+    wait_for(lambda: not alive(pid) and not alive(parent))
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGSTOP])
 def test_the_last_voice_is_replaced_when_it_dies_or_hangs(plain, monkeypatch, blow):
     with Speech(VoiceSettings(), ()) as speech:
         heard(speech, "风")
-        worker = speech._voices[0].process._process.pid
+        pid = speech._voices[0].process._process.pid
         expected = heard(plain, "雨")
-        os.kill(worker, blow)
+        os.kill(pid, blow)
         monkeypatch.setattr(client, "HUNG_SECONDS", 0.1 if blow == signal.SIGSTOP else 30)
         monkeypatch.setattr(speech.fault, "set", lambda _: monkeypatch.setattr(client, "HUNG_SECONDS", 30))
         assert heard(speech, "雨") == expected
-        assert not alive(worker)
+        assert not alive(pid)
 
 
 def test_with_no_voice_the_fault_names_the_remedy_and_clears_once_it_is_applied(tmp_path):
@@ -223,8 +223,16 @@ def test_a_neural_voice_that_was_never_set_up_names_the_command(tmp_path, plain)
         assert f"dalaba voice {tmp_path}" in speech.caveat.trouble.en
 
 
+def test_a_slow_machine_sends_what_it_has(monkeypatch, plain):
+    monkeypatch.setattr(worker, "PART_SECONDS", -1)
+    monkeypatch.setattr(worker, "select", SimpleNamespace(select=lambda *_: ([], [], [])))
+    replies = list(worker.Worker(vars(VoiceSettings()) | {"voice": "syllables"}).replies("大风。", keep=True))
+    assert [kind for kind, _ in replies] == [worker.PART, worker.END]
+    assert b"".join(pcm for _, pcm in replies) == heard(plain, "大风。")
+
+
 def test_the_cache_drops_what_was_used_longest_ago():
-    cache = Cache(4)
+    cache = worker.Cache(4)
     cache.add("a", b"aa")
     cache.add("b", b"bb")
     cache.get("a")

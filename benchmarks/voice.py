@@ -1,0 +1,124 @@
+"""Scores each voice with a recogniser, clean and through a simulated horn: `make bench-voice`."""
+
+import argparse
+import os
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from agent.config.voice import VoiceSettings
+from agent.speech.client import Speech
+from agent.speech.normalise import clauses, normalise
+from agent.speech.phrases import Phrase
+from agent.speech.pinyin import Lexicon
+from agent.speech.recordings import decode
+from agent.speech.syllables import recordings
+from agent.speech.weights import MANIFEST
+from agent.speech.worker import PAUSE_SECONDS
+from benchmarks.voices.horn import clean, through_horn
+from benchmarks.voices.recogniser import Recogniser
+from drivers.speaker.pcm import duration, silence
+
+CACHE = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "dalaba")
+TARGETS = {"syllables": (12, 70), "neural": (4, 38)}  # Per cent of syllables, clean and through the horn.
+QUAKE = [phrase.value for phrase in Phrase if phrase.name.startswith("QUAKE")]
+
+
+@dataclass
+class Reading:
+    """What a voice made of some texts, and what it cost."""
+
+    sounds: list[bytes]
+    cost: str = ""
+
+
+def untreated(texts: list[str]) -> Reading:
+    """The baseline: the same recordings end to end, with the same pauses."""
+    lexicon, folder = Lexicon({}), VoiceSettings().syllables
+
+    def nearest(syllable: str) -> bytes:
+        paths = recordings(folder, syllable)
+        return paths.get(syllable[-1], next(iter(paths.values()))).read_bytes()
+
+    def join(clause: str) -> bytes:
+        files = map(nearest, lexicon.pinyin(clause))
+        return b"".join(pcm for file in files for pcm in decode(file)) + silence(
+            PAUSE_SECONDS.get(clause[-1], 0)
+        )
+
+    return Reading([b"".join(map(join, clauses(normalise(text)))) for text in texts])
+
+
+def spoken(settings: VoiceSettings, texts: list[str]) -> Reading:
+    with Speech.once(settings) as speech:
+        sounds = [b"".join(iter(speech.say(text).read, b"")) for text in texts]  # type: ignore[arg-type]
+        if speech.caveat.trouble:
+            sys.exit(speech.caveat.trouble.en)
+        cpu, peak = _worker_usage()
+    return Reading(sounds, f"{cpu / sum(map(duration, sounds)):.3f} CPU s per s, peak {peak:.0f} MiB")
+
+
+def _worker_usage() -> tuple[float, float]:
+    """The CPU seconds and peak MiB of this process's one child."""
+    (pid,) = "".join(path.read_text() for path in Path("/proc/self/task").glob("*/children")).split()
+    ticks = Path(f"/proc/{pid}/stat").read_text().split()[13:15]
+    peak = Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]
+    return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK"), int(peak) / 1024
+
+
+def score(name: str, reading: Reading, texts: list[str], recogniser: Recogniser, verbose: bool) -> bool:
+    sentences = list(zip(texts, reading.sounds, strict=True))[len(QUAKE) :]
+    rates = []
+    for channel in (lambda pcm, _: clean(pcm)), through_horn:
+        wrong = said = 0
+        for seed, (text, pcm) in enumerate(sentences):
+            heard = recogniser.hear(channel(pcm, seed))
+            errors, length = recogniser.errors(text, heard)
+            wrong, said = wrong + errors, said + length
+            if verbose:
+                print(f"  {errors:2} {text} {heard}", flush=True)
+        rates.append(100 * wrong / said)
+    pace = said / sum(duration(pcm) for _, pcm in sentences)
+    print(f"{name:10} clean {rates[0]:4.1f}%  horn {rates[1]:4.1f}%  {pace:.1f} syllables/s  {reading.cost}")
+    met = True
+    if name in TARGETS:
+        met = rates[0] <= TARGETS[name][0] and rates[1] < TARGETS[name][1]
+        print(f"{'':10} targets {TARGETS[name][0]}% and {TARGETS[name][1]}%: {'met' if met else 'MISSED'}")
+    for text, pcm in zip(QUAKE, reading.sounds, strict=False):
+        heard = recogniser.hear(clean(pcm))
+        print(f"{'':10} {text} heard as {heard}: {recogniser.errors(text, heard)[0]} wrong", flush=True)
+    return met
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("voices", nargs="*", help="untreated, syllables or neural; by default all")
+    parser.add_argument("--sentences", choices=("held-out", "tuning"), default="held-out")
+    parser.add_argument("--neural", type=Path, default=CACHE / "neural", help="the folder of `dalaba voice`")
+    parser.add_argument("--command", nargs="+", help="score this program instead, as [voice] command")
+    parser.add_argument("--verbose", action="store_true", help="show every transcript")
+    args = parser.parse_args()
+    voices: dict[str, Callable[[list[str]], Reading]] = {
+        "untreated": untreated,
+        "syllables": partial(spoken, VoiceSettings()),
+        "neural": partial(spoken, VoiceSettings(neural=args.neural)),
+    }
+    if args.command:
+        voices = {"command": partial(spoken, VoiceSettings(command=tuple(args.command)))}
+    if unknown := set(args.voices) - set(voices):
+        parser.error(f"no such voice: {', '.join(unknown)}")
+    sentences = (Path(__file__).parent / "voices" / f"{args.sentences}.txt").read_text("utf-8").split()
+    print(f"Toneless syllable error of Whisper base on {len(sentences)} {args.sentences} sentences")
+    texts, recogniser, met = QUAKE + sentences, Recogniser(CACHE / "recogniser"), True
+    for name in args.voices or voices:
+        if name == "neural" and not (args.neural / MANIFEST).exists():
+            print(f"neural     not scored; to opt in, run: dalaba voice {args.neural}")
+        else:
+            met &= score(name, voices[name](texts), texts, recogniser, args.verbose)
+    return 0 if met else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

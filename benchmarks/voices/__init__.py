@@ -1,0 +1,1 @@
+"""The recogniser, the simulated horn and the sentences of `benchmarks.voice`."""
