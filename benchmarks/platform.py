@@ -257,13 +257,14 @@ def main() -> int:
     args = parser.parse_args()
     most = resource.getrlimit(resource.RLIMIT_NOFILE)[1]
     resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
-    print("terminals  alarms  CPU/heartbeat  CPU/alert/terminal  peak RSS  all receipts  baseline  ratio")
+    print("terminals  alarms  unheard  CPU/heartbeat  CPU/receipt  peak RSS  all receipts  baseline  ratio")
     results = []
     for size in sorted(args.sizes):
         run = measure(size, args.intervals if size == max(args.sizes) else 1, args.signed)
         took, baseline = statistics.median(run.receipts), statistics.median(run.baseline)
         print(
-            f"{size:9,}  {run.alarms:6}  {run.beat_cpu * 1e3:10.2f} ms  {run.alert_cpu * 1e3:15.2f} ms"
+            f"{size:9,}  {run.alarms:6}  {run.unheard:7}"
+            f"  {run.beat_cpu * 1e3:10.2f} ms  {run.alert_cpu * 1e3:8.2f} ms"
             f"  {run.rss:4.0f} MiB  {took:10.2f} s  {baseline:6.2f} s  {took / baseline:4.2f}x",
             flush=True,
         )

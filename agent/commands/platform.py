@@ -60,6 +60,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _run(config: PlatformConfig, _args: argparse.Namespace) -> int:
+    from agent.platform.broker import embedded_broker
     from agent.platform.service import Platform
 
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
@@ -68,13 +69,13 @@ def _run(config: PlatformConfig, _args: argparse.Namespace) -> int:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: stopping.set())
     with contextlib.ExitStack() as stack:
-        if config.mqtt is None:
-            from agent.platform.broker import embedded_broker
-
+        if config.mqtt:
+            stack.enter_context(Platform(config))
+        else:
             url = stack.enter_context(embedded_broker(config.platform.broker_port))
+            platform = stack.enter_context(Platform(replace(config, mqtt=MqttSettings((url,)))))
+            platform.connected.wait(10)  # A new broker keeps nothing for a subscriber that it has not met.
             print(f"broker: {url} (embedded, for this machine only)", flush=True)
-            config = replace(config, mqtt=MqttSettings((url,)))
-        stack.enter_context(Platform(config))
         stopping.wait()
     return 0
 

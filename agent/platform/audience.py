@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from agent.alerts.area import Place, covers
 from agent.alerts.model import Alert, Area, Position, QuakeReport
+from agent.platform.settings import PlatformSettings
 from agent.protocol.reports import Client
 from agent.protocol.topics import lineage
 
@@ -14,11 +15,12 @@ class Audience:
     areas: tuple[str, ...]  # Codes to broadcast to. Whoever is included but outside them gets a copy.
     covered: tuple[Area, ...] = ()  # None at all means everywhere.
     only: frozenset[str] | None = None  # The ClientIDs that a policy has chosen.
+    whole_county: bool = False
 
     def includes(self, client: Client, position: Position | None) -> bool:
         if self.only is not None and client.client_id not in self.only:
             return False
-        return covers(self.covered, Place(client.area_code, position))
+        return covers(self.covered, Place(client.area_code, position, self.whole_county))
 
     def broadcasts_to(self, area_code: str) -> bool:
         return any(code in self.areas for code in lineage(area_code))
@@ -27,19 +29,22 @@ class Audience:
         return replace(self, areas=_outermost([*self.areas, *areas]))
 
 
-def aim(item: Alert | QuakeReport, home: str, only: frozenset[str] | None = None) -> Audience:
-    """`home` is the platform's area, beyond which it sends nothing. Each terminal judges a quake itself."""
+def aim(
+    item: Alert | QuakeReport, settings: PlatformSettings, only: frozenset[str] | None = None
+) -> Audience:
+    """Nothing is sent beyond the platform's own area. A quake goes to all of it: each terminal judges."""
+    home, wide = settings.area_code, settings.whole_county
     if isinstance(item, QuakeReport):
         return Audience((home,))
     covered = tuple(area for info in item.infos for area in info.areas)
+    codes = [code[:6].ljust(12, "0") if wide else code for area in covered for code in area.geocodes]
     if only is not None:
-        return Audience((), covered, only)
-    codes = [code for area in covered for code in area.geocodes]
-    if all(area == Area(area.description) for area in covered) or any(
+        codes = []
+    elif all(area == Area(area.description) for area in covered) or any(
         code in lineage(home) for code in codes
     ):
-        return Audience((home,), covered)
-    return Audience(_outermost(code for code in codes if home in lineage(code)), covered)
+        codes = [home]
+    return Audience(_outermost(code for code in codes if home in lineage(code)), covered, only, wide)
 
 
 def _outermost(codes: Iterable[str]) -> tuple[str, ...]:

@@ -84,10 +84,10 @@ class Courier:
     def release(self, parcel: Parcel, now: Moment) -> Iterator[Action]:
         """Send an approved alert. Released again, it goes to those who have not published it."""
         entry = replace(parcel.entry, stage=Stage.SENT, released=parcel.entry.released or now.wall)
-        yield entry
         if not (run := self._runs.get(entry.serial)):
             run = self._admit(replace(parcel, entry=entry), ())
             yield from self._supersede(run)
+        yield entry
         if run.superseded:
             return
         broadcast, heirs = None if run.deliveries else self._broadcast(run), self._heirs(run)
@@ -285,7 +285,7 @@ class Courier:
         address, note = self._roster.terminals[client_id].client.address, worded(delivery.note)
         if delivery.outcome is Outcome.UNANSWERED:
             en = f"sent no receipt for {entry.identifier} in {TRIES} tries; warn that place another way"
-            zh = f"对“{entry.headline}”发送 {TRIES} 次均无回执，请用其他方式通知当地"
+            zh = f"“{entry.headline}”发送 {TRIES} 次均无回执，请用其他方式通知当地"
         else:
             en = f"did not publish {entry.identifier} ({note.en}); warn that place another way"
             zh = f"未能发布“{entry.headline}”（{note.zh}），请用其他方式通知当地"

@@ -68,7 +68,7 @@ class Message(NamedTuple):
 
 
 class Dsd:
-    """Call `DSD_GetMessage` often. An alert's files stay in the work folder until the caller removes them."""
+    """Call `DSD_GetMessage` often. An alert's files stay in `dir`/in until the caller removes them."""
 
     def __init__(self) -> None:
         self.connection: Connection | None = None
@@ -115,8 +115,8 @@ class Dsd:
         if not (platform.upstream and platform.platform_id):
             raise Problem("[platform.upstream] is missing; add it", "缺少 [platform.upstream] 一节")
         self.DSD_Disconnect()
-        keys, self._folder = platform.upstream.platform_keys, folder.absolute()
-        folder.mkdir(parents=True, exist_ok=True)
+        keys, self._folder = platform.upstream.platform_keys, folder.absolute() / "in"
+        self._folder.mkdir(parents=True, exist_ok=True)
         self._keyring = TrustSettings(keys).keyring() if keys else None
         self._pickup = Pickup(self._folder, 0)
         address = f"终端管理平台 {platform.platform_id}"
@@ -139,7 +139,7 @@ class Dsd:
                     names = ",".join(map(str, bundle.paths))
                     self._messages.put(Message(Code.ALERT, State.DONE, names, bundle.identifier, bundle))
                 else:  # An attachment that came too late.
-                    bundle.path.unlink(missing_ok=True)
+                    bundle.remove()
         with contextlib.suppress(queue.Empty):
             return self._messages.get(timeout=timeout)
         return None

@@ -6,7 +6,17 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from agent.alerts import attachments, languages, reader, verify, writer
-from agent.alerts.model import Alert, Finding, Info, MsgType, QuakeReport, Resource, Unreadable, Verdict
+from agent.alerts.model import (
+    MAX_FILE_BYTES,
+    Alert,
+    Finding,
+    Info,
+    MsgType,
+    QuakeReport,
+    Resource,
+    Unreadable,
+    Verdict,
+)
 from agent.platform.model import Entry, Parcel, Stage
 from agent.protocol import identity
 from agent.protocol.files import File, is_plain_name
@@ -21,8 +31,8 @@ TAKEN = Finding.error(
     "该预警标识已用于另一条已发布的预警，终端不会再次播放，请改发更新",
 )
 
-# NATS drops the connection of whoever puts a space in a topic, and a terminal goes by the name of a Confirm.
-_ATTACHABLE = re.compile(r"(?!(?i:command|report|resource|status)_)[\w.()-]+")
+# Media only, or an alert could name a key that lies beside it. And no space, for which NATS drops its sender.
+_ATTACHABLE = re.compile(r"[\w.()-]+\.(?:wav|mp3|mp4|jpe?g|png|gif|bmp|pdf)", re.IGNORECASE)
 
 
 def split(file: File) -> list[tuple[Alert | QuakeReport, File]]:
@@ -53,7 +63,7 @@ def enclose(item: Alert | QuakeReport, offered: Iterable[File]) -> tuple[list[Fi
     by_name = {file.name: file for file in offered}
     files, findings = [], []
     for resource in separate(item):
-        if (file := by_name.get(resource.name)) and attachments.matches(resource, file.content):
+        if (file := by_name.get(resource.name)) and _is_attachment(resource, file):
             files.append(file)
         elif not resource.uri:
             en, zh = ("differs in size or digest", "大小或摘要不符") if file else ("is missing", "缺失")
@@ -129,6 +139,15 @@ def admit(report: QuakeReport, now: datetime) -> Entry:
 def unreadable(name: str, problem: Unreadable, now: datetime) -> Entry:
     findings = (Finding.error("unreadable", *problem.wording),)
     return Entry(0, problem.identifier, Stage.RETURNED, Verdict.ERROR, findings, now, now, now, headline=name)
+
+
+def _is_attachment(resource: Resource, file: File) -> bool:
+    """A terminal knows an alert by its content, so one named as a picture would get past the gate."""
+    try:
+        reader.read(file.content)
+    except Unreadable:
+        return len(file.content) <= MAX_FILE_BYTES and attachments.matches(resource, file.content)
+    return False
 
 
 def _name(item: Alert | QuakeReport, content: bytes) -> str:

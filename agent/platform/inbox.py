@@ -1,12 +1,12 @@
 """The work folder's way in (GB/T 34283 4.5). What is turned away goes to returned/, beside its findings."""
 
-import logging
+import os
 import time
 from collections.abc import Callable
 from datetime import datetime
 from pathlib import Path
 
-from agent.alerts.model import Finding, Unreadable
+from agent.alerts.model import Finding, Unreadable, Verdict
 from agent.platform import desk, doorbell, records, workfolder
 from agent.platform.model import Cause, Concern, Raise, Stage
 from agent.platform.settings import PlatformConfig
@@ -15,8 +15,6 @@ from agent.platform.worker import Worker
 from agent.platform.workfolder import Bundle, Pickup
 from agent.protocol import exchange
 from drivers.base import Wording
-
-log = logging.getLogger(__name__)
 
 
 class Inbox(Worker):
@@ -35,11 +33,12 @@ class Inbox(Worker):
             if findings := self._take(bundle):
                 self._return(store, bundle, findings)
             else:  # Only now that it is archived. After a kill just here, it is taken as a repeat.
-                for path in bundle.paths:
-                    path.unlink(missing_ok=True)
+                bundle.remove()
 
     def _take(self, bundle: Bundle) -> list[Finding]:
         """The findings for which it is returned, if it is."""
+        if bundle.path.exists() and not os.access(bundle.path, os.R_OK):
+            return [Finding.error("unreadable", "the platform may not read it", "平台无权读取该文件")]
         try:
             if exchange.recognise(bundle.file):
                 records.accept(self.config, exchange.read(bundle.file)[0], self.now)
@@ -53,15 +52,12 @@ class Inbox(Worker):
 
     def _return(self, store: Store, bundle: Bundle, findings: list[Finding]) -> None:
         lines = [f"{finding.rule}\t{finding.message.zh}\t{finding.message.en}\r\n" for finding in findings]
-        workfolder.write(self._returned / f"{bundle.path.name[:80]}.txt", "".join(lines).encode("utf-8-sig"))
-        name, (en, zh) = (
-            bundle.file.name,
-            max(findings, key=lambda finding: finding.verdict == "error").message,
-        )
+        workfolder.write(self._returned / f"{bundle.file.name[:80]}.txt", "".join(lines).encode("utf-8-sig"))
+        name = bundle.file.name
+        en, zh = next(finding.message for finding in findings if finding.verdict is Verdict.ERROR)
         message = Wording(f"{name!r} was returned, and not sent: {en}", f"{name} 已退回，未发布：{zh}")
         with store.transaction():
             store.save([Raise(Concern(Cause.RETURNED, name), message)], self.now())
-        for path in bundle.paths:
-            path.replace(self._returned / path.name)
+        bundle.remove(to=self._returned)
         workfolder.sweep(self._returned, 86400 * self.config.platform.keep_days)
         doorbell.ring(self.config.platform.state_dir)

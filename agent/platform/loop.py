@@ -15,6 +15,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import partial
 
+from agent.alerts.model import Unreadable
 from agent.config.mqtt import MqttSettings
 from agent.health import Condition
 from agent.links.beidou.command import CommandTerminal
@@ -55,12 +56,13 @@ from drivers.base import Problem, Wording
 log = logging.getLogger(__name__)
 
 BATCH = 500
+GATHER_SECONDS = 0.005  # The least between two commits, so that a burst of receipts shares few.
 TICK_SECONDS = 0.25  # Timers run out in bunches: a wake-up costs more than a probe.
 SAVE_BEATS_SECONDS = 5.0
 TIDY_SECONDS = 3600.0
 LATE_RECEIPTS = timedelta(days=1)  # How long after an alert's end its receipts still count.
 CLIENT_ID = re.compile(r"[0-9A-Za-z]{12,32}")  # 24 by GB/T 34283 A.2.1, whose own examples have 23 and 25.
-BY_SATELLITE = "已经北斗发出，该链路不回传结果\nsent by satellite, which brings no result back"
+BY_SATELLITE = "已通过北斗发出，该链路不回传结果\nsent by satellite, which brings no result back"
 
 Callback = Callable[[], None]
 
@@ -96,7 +98,7 @@ class Loop:
         self._orders: dict[str, Request] = {}  # Awaiting an answer, by ClientID.
         self._troubles: dict[str, Wording | None] = {}  # Of each link, as last stored.
         self._logged, self._obeyed = (store.newest(table) for table in ("alarms", "requests"))
-        self._tick_due = self._beats_due = self._tidy_due = 0.0
+        self._committed = self._tick_due = self._beats_due = self._tidy_due = 0.0
         self._fault = Condition("store")
         self._stopping = False
         for parcel in self._parcels("max(expires, released) >= ?", rows.stamp(now() - LATE_RECEIPTS)):
@@ -119,6 +121,8 @@ class Loop:
         while not self._stopping:
             with contextlib.suppress(queue.Empty):
                 self._guarded(self._events.get(timeout=self._patience()))
+                if (early := self._committed + GATHER_SECONDS - time.monotonic()) > 0:
+                    time.sleep(early)
                 for _ in range(BATCH):
                     self._guarded(self._events.get_nowait())
             for link in links:
@@ -171,7 +175,7 @@ class Loop:
         if self._changes:
             with self._store.transaction():
                 self._store.save(self._changes, self._now())
-            changes, self._changes = self._changes, []
+            changes, self._changes, self._committed = self._changes, [], time.monotonic()
             if self._fault.trouble:
                 self._fault.set(None)
                 self.wake()  # For whatever could not be collected meanwhile.
@@ -258,7 +262,8 @@ class Loop:
         signs = list(self._roster.reported(sender, report, via, now))
         self._do(self._courier.receipt(sender, report, via, now))  # First, or it would be caught up on this.
         self._do(signs)
-        if report.counts is None and report.note and not routine:
+        # Nothing in a Status report says what prompted it, but most commands are named in the answer.
+        if report.counts is None and report.note and (not routine or "\ncommand " in report.note):
             self._answered(sender, report.note)
 
     def _answered(self, client_id: str, note: str) -> None:
@@ -300,8 +305,11 @@ class Loop:
         chosen = policy.chosen(
             parcel.item, self._store, self._settings.exchange, self._roster.terminals.values()
         )
-        return aim(parcel.item, self._settings.area_code, chosen)
+        return aim(parcel.item, self._settings, chosen)
 
     def _parcels(self, where: str, *values: object) -> Iterator[Parcel]:
         for entry in self._store.select(Entry, f"{where} ORDER BY quake IS NULL, serial", *values):
-            yield gate.unpack(entry, self._store.files(entry.serial))
+            try:
+                yield gate.unpack(entry, self._store.files(entry.serial))
+            except Unreadable as problem:  # Perhaps by a later version. It must not hold up the others.
+                log.error("cannot send %r from the archive: %s", entry.identifier, problem)

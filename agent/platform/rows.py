@@ -9,6 +9,9 @@ from typing import Any, get_args, get_origin, get_type_hints
 
 from agent.alerts.model import BEIJING
 
+_PLAIN, _NESTED = (str, int, float), (dict, list)
+_to_json = json.JSONEncoder(ensure_ascii=False).encode
+
 
 def stamp(moment: datetime) -> str:
     return moment.astimezone(BEIJING).isoformat(timespec="milliseconds")
@@ -16,7 +19,7 @@ def stamp(moment: datetime) -> str:
 
 def encode(value: Any) -> Any:
     """`value` as JSON has it. A dataclass or a named tuple becomes an object."""
-    if value is None or isinstance(value, str | int | float):
+    if value is None or isinstance(value, _PLAIN):
         return value
     if isinstance(value, datetime):
         return stamp(value)
@@ -50,10 +53,7 @@ def columns(kind: type) -> str:
 
 def dump(record: object) -> list[Any]:
     """One value for each field; one that is itself made of several is JSON text."""
-    return [
-        json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list) else value
-        for value in encode(record).values()
-    ]
+    return [_to_json(value) if isinstance(value, _NESTED) else value for value in encode(record).values()]
 
 
 def load(kind: type, row: tuple[Any, ...]) -> Any:

@@ -18,6 +18,7 @@ from agent.platform.uplink import Uplink
 from agent.platform.webhook import Webhook
 from agent.platform.worker import Worker
 from agent.protocol.files import File
+from agent.web import duty
 
 
 class Platform:
@@ -47,6 +48,8 @@ class Platform:
                     contextlib.closing(endpoint.server(self.config, self._now))
                 )
                 self.endpoint.start()
+            if settings.web:
+                self.page = stack.enter_context(duty.serving(self.config, settings.web, self._now))
             for worker in list(self._workers()):
                 stack.enter_context(worker.running())
             thread = threading.Thread(target=loop.run, name="platform", daemon=True)

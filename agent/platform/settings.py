@@ -12,6 +12,7 @@ from agent.config.mqtt import MqttSettings, is_loopback
 from agent.config.schema import ConfigError, Pattern, Range, build, read_toml
 from agent.config.terminal import Line, TwelveDigits, VendorId
 from agent.config.verification import VerificationSettings
+from agent.config.web import DutySettings
 from agent.protocol.exchange import CHANNEL, UNIT
 from agent.protocol.topics import NATION
 
@@ -83,11 +84,13 @@ class PlatformSettings:
     probe_seconds: Seconds = 30  # Between two probes of a terminal, which files again after 90 without one.
     retry_seconds: Seconds = 15  # The wait for a receipt before the next try.
     lifetime_hours: Annotated[float, Range(0.001, 720)] = 24  # Of an alert with no `expires`.
+    whole_county: bool = False  # Send to all of an alert's county, for terminals that have this key set.
     keep_days: Annotated[int, Range(1, 36500)] = 400  # Of the archive; earthquakes stay at least a year.
     broker_port: Port | None = None  # Of the embedded broker; by default 1883, if that is free.
     webhook: str | None = None  # An http(s) URL to which alarms are posted as they come and go.
     work_dir: Path | None = None  # Files are picked up from its in/, and reports written to its out/.
     receiver: System | None = None  # The system that reads out/. With it, reports are named as in A.4.2.
+    web: DutySettings | None = None  # The duty officer's page.
     beidou: SatelliteSettings | None = None
     upstream: UpstreamSettings | None = None
     exchange: ExchangeSettings | None = None

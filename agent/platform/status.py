@@ -20,7 +20,7 @@ class State(Worded):
 
     SILENT = "silent", "失联"
     BROKEN = "broken", "故障"
-    OFF = "off", "输出已关闭"
+    OFF = "off", "发布设备已关闭"
     ONLINE = "online", "在线"
     REGISTERED = "registered", "已备案"  # It has not yet reported, or the platform is stopped.
     RETIRED = "retired", "已注销"

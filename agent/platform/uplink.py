@@ -33,8 +33,7 @@ class Listener(Worker):
             case Message(Code.ALERT, bundle=bundle) if bundle:
                 # It has passed the gate above, where a person may have approved it.
                 desk.submit(self.config, bundle.file, bundle.attachments, force=True, now=self.now)
-                for path in bundle.paths:
-                    path.unlink(missing_ok=True)
+                bundle.remove()
             case Message(Code.STATUS, State.REQUEST):
                 self._uplink.status_asked = True
             case Message(Code.CLIENT, State.DONE):

@@ -18,7 +18,10 @@ from agent.protocol import exchange, signature
 from agent.protocol.files import File
 
 ATTACHMENT_SECONDS = 2.0  # The longest that a warning waits for its attachments.
+RETRY_SECONDS = 12.0
 ABANDONED_SECONDS = 60.0  # A file that has been unreadable and unchanged for so long will stay so.
+
+Mark = tuple[int, int, int]  # Changes whenever a file does.
 
 _TEMPORARY = re.compile(r"\A[.~]|(?:\.tmp|\.temp|\.part|\.filepart|\.partial|~)\Z", re.IGNORECASE)
 
@@ -26,7 +29,19 @@ _TEMPORARY = re.compile(r"\A[.~]|(?:\.tmp|\.temp|\.part|\.filepart|\.partial|~)\
 def read(path: Path) -> File:
     """Enough of an oversized file for the reader to refuse it."""
     with path.open("rb") as stream:
-        return File(path.name, stream.read(MAX_FILE_BYTES + 1))
+        return File(_name(path), stream.read(MAX_FILE_BYTES + 1))
+
+
+def _name(path: Path) -> str:
+    """A Windows client may have uploaded it under a name in GBK."""
+    raw = os.fsencode(path.name)
+    with contextlib.suppress(UnicodeDecodeError):
+        return raw.decode()
+    return raw.decode("gb18030", "replace")
+
+
+def _mark(facts: os.stat_result) -> Mark:
+    return facts.st_mtime_ns, facts.st_size, facts.st_ino
 
 
 def beside(path: Path, file: File) -> list[File]:
@@ -34,7 +49,7 @@ def beside(path: Path, file: File) -> list[File]:
     with contextlib.suppress(Unreadable):
         items = reader.read(signature.strip(file).content)
         paths = [path.with_name(resource.name) for item in items for resource in gate.separate(item)]
-        return [read(each) for each in paths if each.is_file()]
+        return [read(each) for each in paths if each.is_file() and not each.is_symlink()]
     return []
 
 
@@ -59,6 +74,7 @@ def sweep(folder: Path, age_seconds: float) -> None:
 
 class Bundle(NamedTuple):
     path: Path
+    mark: Mark
     file: File
     attachments: tuple[File, ...] = ()
     identifier: str = ""  # Empty for a file that is no alert.
@@ -67,10 +83,19 @@ class Bundle(NamedTuple):
     def paths(self) -> list[Path]:
         return [self.path, *(self.path.with_name(attachment.name) for attachment in self.attachments)]
 
+    def remove(self, to: Path | None = None) -> None:
+        """Delete it, or move it `to` a folder, unless its writer has used the name again meanwhile."""
+        with contextlib.suppress(FileNotFoundError):
+            for path in self.paths if _mark(self.path.lstat()) == self.mark else ():
+                if to:
+                    path.replace(to / path.name)
+                else:
+                    path.unlink()
+
 
 @dataclass(slots=True)
 class _Sighting:
-    mark: tuple[int, int, int]
+    mark: Mark
     since: float
     examine_at: float  # When there is next any point in reading it.
 
@@ -97,6 +122,7 @@ class Pickup:
             except FileNotFoundError:  # It has gone with an alert before it.
                 continue
             if bundle:
+                sighting.examine_at = now + RETRY_SECONDS  # If the taker fails, the others get their turn.
                 yield bundle
                 sighting.examine_at = math.inf
 
@@ -106,26 +132,31 @@ class Pickup:
             with contextlib.suppress(FileNotFoundError):
                 facts = path.lstat()
                 if stat.S_ISREG(facts.st_mode) and not _TEMPORARY.search(path.name):
-                    mark, known = (facts.st_mtime_ns, facts.st_size, facts.st_ino), before.get(path)
+                    mark, known = _mark(facts), before.get(path)
                     fresh = _Sighting(mark, now, now + self._settle_seconds)
                     self._seen[path] = known if known and known.mark == mark else fresh
 
     def _examine(self, path: Path, sighting: _Sighting, now: float) -> Bundle | None:
-        file = File(path.name, b"")
+        file = File(_name(path), b"")
         try:
             file = read(path)
             if exchange.recognise(file):
                 exchange.validate(file)
-                return Bundle(path, file)
+                return Bundle(path, sighting.mark, file)
             items = reader.read(signature.strip(file).content)
         except (Unreadable, PermissionError):  # Half-written, an attachment, or rubbish: time will tell.
             sighting.examine_at = sighting.since + ABANDONED_SECONDS
-            return Bundle(path, file) if now >= sighting.examine_at else None
-        offered = beside(path, file)
+            return Bundle(path, sighting.mark, file) if now >= sighting.examine_at else None
+        settled = {each.name for each, seen in self._seen.items() if now >= seen.since + self._settle_seconds}
+        offered = [each for each in beside(path, file) if each.name in settled]
         enclosures = [gate.enclose(item, offered) for item in items]
         if any(missing for _, missing in enclosures) and now < sighting.since + ATTACHMENT_SECONDS:
             return None
         whole = tuple(dict.fromkeys(attachment for files, _ in enclosures for attachment in files))
         return Bundle(
-            path, file, whole, items[0].identifier if isinstance(items[0], Alert) else items[0].event_id
+            path,
+            sighting.mark,
+            file,
+            whole,
+            items[0].identifier if isinstance(items[0], Alert) else items[0].event_id,
         )

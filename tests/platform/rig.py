@@ -29,7 +29,7 @@ class Rig:
         self.courier = Courier(
             self.roster,
             15,
-            lambda parcel: aim(parcel.item, self.settings.area_code),
+            lambda parcel: aim(parcel.item, self.settings),
             set(map(client_id, cards)),
         )
         self.log = []  # Of (seconds, action).

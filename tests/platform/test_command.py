@@ -44,7 +44,9 @@ def test_a_day_at_the_console(operate, tmp_path):
     code, said = operate("send", alert(1))
     assert code == 0 and "NOT RUNNING" in said
     with Process(operate.config) as process:
-        url, port = re.search(r"broker: (mqtt://127.0.0.1:(\d+))", process.log.read_text()).groups()
+        url, port = wait_for(
+            lambda: re.search(r"broker: (mqtt://127.0.0.1:(\d+))", process.log.read_text())
+        ).groups()
         with Networked(1, url, trust={"platform_keys": str(tmp_path / "signing.pub")}) as terminal:
             wait_for(lambda: terminal.played == [identifier(1)])
             code, said = operate("send", suspect(2))

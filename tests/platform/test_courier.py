@@ -67,6 +67,14 @@ def test_an_alert_takes_the_fewest_topics_and_copies_that_reach_its_area(area, t
     assert [number for _, number in rig.deliveries] == audience
 
 
+def test_whole_county_widens_a_villages_alert():
+    rig = rig_of(1, whole_county=True)
+    rig.file(2, area=ELSEWHERE)
+    rig.release(alert(1, area="220122101201"))
+    assert [each.areas for _, each in rig.take(Broadcast)] == [(COUNTY,)]
+    assert list(rig.deliveries) == [(1, 1)]
+
+
 @pytest.mark.parametrize(
     ("counts", "status", "outcome", "tries"),
     [

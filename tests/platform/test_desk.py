@@ -128,6 +128,14 @@ def test_only_the_right_attachment_goes_along_and_none_holds_the_alert_back(conf
         )
 
 
+@pytest.mark.parametrize("other", [File("signing.key", b"secret"), File("a.jpg", suspect(2).content)])
+def test_no_other_file_can_go_out_as_an_attachment(config, other):
+    resource = f"<resource><resourceDesc>{other.name}</resourceDesc></resource>"
+    [entry] = desk.submit(config, alert(1, extra=resource), [other])
+    with Store(config.platform.state_dir) as store:
+        assert len(store.files(entry.serial)) == 1
+
+
 def test_history_is_bounded_but_earthquakes_stay_a_year(config):
     for file in (alert(1), suspect(2), quake()):
         desk.submit(config, file)

@@ -56,7 +56,8 @@ def test_an_alert_waits_a_little_for_its_attachment_and_no_longer(tmp_path):
     assert names(pickup, 0, 1) == []
     assert names(Pickup(tmp_path, 0.1), 0, ATTACHMENT_SECONDS) == [["a.xml"]]
     (tmp_path / "a.wav").write_bytes(SOUND)
-    assert names(pickup, 1.1) == [["a.xml", "a.wav"]]
+    assert names(pickup, 1.1) == []
+    assert names(pickup, 1.3) == [["a.xml", "a.wav"]]
 
 
 def test_temporary_names_and_links_are_left_and_rubbish_is_given_up_on(tmp_path):
