@@ -16,6 +16,7 @@ from drivers.base import Wording
 if TYPE_CHECKING:
     from agent.outputs.panel import Panel
     from agent.terminal.daemon import Daemon
+    from agent.web.display import Display
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +45,7 @@ class Supervisor:
         self.parts: list[Part] = [daemon.store, *daemon.outputs, *daemon.links]
         self._daemon = daemon
         self._panel: Panel | None = None
+        self._display: Display | None = None
         if config.gnss:
             from agent.links.gnss import GnssReceiver
 
@@ -53,6 +55,15 @@ class Supervisor:
 
             self._panel = panel.Panel(config.gpio, console.press_stop, console.press_test)
             self.parts.append(self._panel)
+        if config.web:
+            from agent.web import display, terminal
+
+            self._display = display.Display(config.terminal.address, daemon.clock.now)
+            self.parts.append(terminal.site(config.web, console.answer, self._display))
+        if config.metrics:
+            from agent.web import metrics
+
+            self.parts.append(metrics.site(config.metrics, console.answer))
         self.parts.append(control)
         self._notifier = Notifier()
         self._testing = threading.Lock()
@@ -89,6 +100,8 @@ class Supervisor:
                 terminal.caveats.append(_about(part.name, caveat))
         if self._panel:
             self._light(self._panel)
+        if self._display:
+            self._display.follow(terminal.playout, self._linked)
 
     def tick(self, now: Moment) -> None:
         playout = self._daemon.terminal.playout
@@ -135,6 +148,10 @@ class Supervisor:
 
         threading.Thread(target=run, name="selftest", daemon=True).start()
 
+    @property
+    def _linked(self) -> bool:
+        return any(link.up for link in self._daemon.links)
+
     def _light(self, panel: "Panel") -> None:
         from agent.outputs.panel import Lamp
 
@@ -143,7 +160,7 @@ class Supervisor:
             lamp = Lamp.FAULT
         elif not terminal.playout.on:
             lamp = Lamp.OFF
-        elif not any(link.up for link in self._daemon.links):
+        elif not self._linked:
             lamp = Lamp.CONNECTING
         else:
             lamp = Lamp.READY if terminal.registration.state is State.REGISTERED else Lamp.UNREGISTERED

@@ -6,6 +6,8 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 from agent import __version__
+from agent.alerts import quake
+from agent.alerts.bulletin import Bulletin, Kind
 from agent.health import Check
 from agent.terminal.clock import Moment
 from agent.terminal.control import Json
@@ -86,6 +88,7 @@ def entry(entry: Entry, terminal: Terminal, lang: str) -> Json:
         "severity": entry.severity,
         "drill": entry.drill,
         "headline": entry.headline,
+        "text": public_text(entry.bulletin) if entry.bulletin else None,
         "state": entry.fate,
         "reason": _say(entry.reason, lang),
         "plays": entry.plays,
@@ -93,6 +96,13 @@ def entry(entry: Entry, terminal: Terminal, lang: str) -> Json:
         "account": [_say(wording, lang) for wording in entry.account(terminal.playout.on)],
         "client_status": int(entry.outcome(terminal.playout.on).status),
     }
+
+
+def public_text(bulletin: Bulletin) -> str:
+    """What passers-by may read: the board's text, else what is said aloud. A fax's is for its recipients."""
+    if text := bulletin.texts.get("led") or bulletin.texts.get("speaker"):
+        return text
+    return quake.text(bulletin.shaking) if bulletin.shaking and bulletin.kind is Kind.QUAKE else ""
 
 
 def checks(results: Iterable[Check], lang: str) -> Json:

@@ -21,7 +21,7 @@ HEADERS = {
     "Connection": "close",
     # Scripts and styles come from routes of their own, never inline, so alert text cannot become either.
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; base-uri 'none'; "
-    "form-action 'self'; frame-ancestors 'none'",
+    "form-action 'self'; frame-ancestors 'none'; object-src 'none'; require-trusted-types-for 'script'",
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }

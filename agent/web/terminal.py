@@ -1,0 +1,39 @@
+"""The terminal's page. Anybody who can reach the port may look; acting needs the token."""
+
+from collections.abc import Callable
+
+from agent.config.web import WebSettings
+from agent.terminal import reasons, views
+from agent.terminal.control import Json
+from agent.web.display import Display
+from agent.web.server import Request, Response, Route
+from agent.web.site import Site, number, page
+
+MOST_LISTED = 500
+# An alert that is skipped for any of these may be one that is not public.
+_UNRELEASED = {reason.zh for reason in (reasons.NOT_PUBLIC, reasons.TEST, reasons.NOT_A_WARNING)}
+
+
+def site(settings: WebSettings, ask: Callable[[Json], Json], display: Display) -> Site:
+    def look(request: Request) -> Response:
+        limit = number(request, "limit", 20, MOST_LISTED)
+        status = ask({"do": "status", "lang": "zh"})
+        latest = ask({"do": "log", "lang": "zh", "limit": min(limit + status["live_count"], MOST_LISTED)})
+        past = [_fit_to_show(alert) for alert in reversed(latest["alerts"]) if alert["state"] != "live"]
+        more = {"past": past[:limit], "words": views.CHINESE, "can_act": bool(settings.token_file)}
+        return Response.json(status | more)
+
+    routes = [
+        *page("/", "terminal"),
+        *display.routes(),
+        Route("GET", "/api/status", look, public=True),
+        Route("POST", "/api/test", lambda _: Response.json(ask({"do": "test"}))),
+        Route("POST", "/api/stop", lambda _: Response.json(ask({"do": "stop"}))),
+    ]
+    return Site("web", routes, settings)
+
+
+def _fit_to_show(alert: Json) -> Json:
+    if alert["reason"] in _UNRELEASED:
+        return alert | {"headline": "（内容不在网页上显示）", "account": []}
+    return alert
