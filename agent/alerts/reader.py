@@ -5,11 +5,14 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from agent.alerts import cap, ebm, eew, encoding, nodes
-from agent.alerts.model import Alert, NotAnAlert, QuakeReport, Unreadable
+from agent.alerts.model import Alert, Info, NotAnAlert, QuakeReport, Unreadable
 from agent.alerts.nodes import Node
 
 MAX_IDENTIFIER = 256
 MAX_ALERTS = 1000
+MAX_LABEL = 200
+MAX_URI = 2048
+MAX_REFERENCES = 1000
 
 _IDENTIFIER = re.compile(
     r"""(?:identifier|ebmid|eventid)(?:\s*>|"\s*:\s*")\s*(?:<!\[CDATA\[)?([!#-;=?-\\^-~]{1,256})\s*[<"\]]""",
@@ -26,7 +29,7 @@ def read(content: bytes) -> tuple[Alert | QuakeReport, ...]:
             _check_limits(item, len(items))
             if repairs and isinstance(item, Alert):
                 item = replace(item, findings=repairs + item.findings)
-            items.append(item)
+            items.append(_trimmed(item))
     except NotAnAlert:
         raise
     except Unreadable as problem:
@@ -58,6 +61,33 @@ def _check_limits(item: Alert | QuakeReport, count: int) -> None:
         raise Unreadable(
             f"the identifier is over {MAX_IDENTIFIER} characters", f"预警标识超过 {MAX_IDENTIFIER} 个字符"
         )
+
+
+def _trimmed(item: Alert | QuakeReport) -> Alert | QuakeReport:
+    """A terminal keeps these fields for thousands of alerts, so one file must not fill its memory."""
+    if isinstance(item, QuakeReport):
+        reason = item.cancel_reason and item.cancel_reason[:MAX_LABEL]
+        return replace(
+            item, place=item.place[:MAX_LABEL], source=item.source[:MAX_LABEL], cancel_reason=reason
+        )
+    # The original stands for all its updates.
+    references = item.references[:1] + item.references[1:][1 - MAX_REFERENCES :]
+    return replace(item, references=references, infos=tuple(map(_trimmed_info, item.infos)))
+
+
+def _trimmed_info(info: Info) -> Info:
+    resources = tuple(
+        replace(
+            resource,
+            mime_type=resource.mime_type[:MAX_LABEL],
+            digest=resource.digest[:MAX_LABEL],
+            uri=resource.uri if len(resource.uri) <= MAX_URI else "",
+        )
+        for resource in info.resources
+    )
+    return replace(
+        info, language=info.language[:MAX_LABEL], event_code=info.event_code[:MAX_LABEL], resources=resources
+    )
 
 
 def _glimpse(content: bytes) -> str:
