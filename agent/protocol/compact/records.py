@@ -128,7 +128,9 @@ def read(data: bytes) -> Iterator[Record]:
     """Each record in turn, then a `ValueError` if the rest is damaged or of a later version's kind."""
     reader = bits.Reader(data)
     while reader.left:
-        yield _LAYOUTS[_KIND.read(reader)].read(reader)  # type: ignore[index]
+        record = _LAYOUTS[_KIND.read(reader)].read(reader)  # type: ignore[index]
+        write(record)  # A brief is written again to match its wording, so one that cannot be is damaged.
+        yield record
         reader.take(reader.left % 8)
 
 
