@@ -77,7 +77,8 @@ class Downlink:
         parcel, client_id = sent.parcel, sent.terminal.client.client_id
 
         def notice() -> list[Traffic]:
-            return self._notice(parcel, Way.DOWN, client_id, sent) if sent.with_notice and wanted() else []
+            owed = wanted() if sent.with_files else sent.with_notice  # After a broadcast, even if answered.
+            return self._notice(parcel, Way.DOWN, client_id, sent) if owed else []
 
         if sent.with_files:
             self.sender.add(
