@@ -16,11 +16,15 @@ _UNRELEASED = {reason.zh for reason in (reasons.NOT_PUBLIC, reasons.TEST, reason
 
 def site(settings: WebSettings, ask: Callable[[Json], Json], display: Display) -> Site:
     def look(request: Request) -> Response:
-        limit = number(request, "limit", 20, MOST_LISTED)
         status = ask({"do": "status", "lang": "zh"})
-        latest = ask({"do": "log", "lang": "zh", "limit": min(limit + status["live_count"], MOST_LISTED)})
-        past = [_fit_to_show(alert) for alert in reversed(latest["alerts"]) if alert["state"] != "live"]
-        more = {"past": past[:limit], "words": views.CHINESE, "can_act": bool(settings.token_file)}
+        limit = number(request, "limit", 20, MOST_LISTED) + len(status["live"])
+        latest = ask({"do": "log", "lang": "zh", "limit": limit})["alerts"]
+        more = {
+            "past": [_fit_to_show(alert) for alert in reversed(latest) if alert["state"] != "live"],
+            "has_earlier": len(latest) == limit < MOST_LISTED,
+            "words": views.CHINESE,
+            "can_act": bool(settings.token_file),
+        }
         return Response.json(status | more)
 
     routes = [

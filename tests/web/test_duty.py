@@ -49,7 +49,7 @@ def running(tmp_path, mosquitto, token):
         url = wait_for(lambda: re.search(r"web: listening on (\S+)", log.read_text()))[1]
         yield settings.load(path), url
     finally:
-        process.terminate()
+        process.kill()
         process.wait()
 
 

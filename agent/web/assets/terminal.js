@@ -79,8 +79,8 @@ const refresh = watch(async () => {
     ...cards(shown, "当前没有预警"),
     more && el("p.quiet", `另有 ${more} 条级别较低的预警`),
   ]);
-  fill($("past"), past, (shown) => cards(shown, "还没有记录"));
-  $("earlier").hidden = past.length < limit;
+  fill($("past"), past, (shown) => cards(shown, "最近没有记录"));
+  $("earlier").hidden = !status.has_earlier;
   $("test").disabled = $("stop").disabled = !(status.can_act && speaker);
   if (!status.can_act) say($("told"), "未配置令牌（token_file），只能查看。");
 }, 2000);
