@@ -32,9 +32,8 @@ def run(args: argparse.Namespace) -> int:
     print(f"\nInstalling in {folder} ...", flush=True)
     weights.install(folder)
     _try(folder)
-    print(
-        f"It works. Add this to the configuration:\n\n[voice]\nneural = {json.dumps(str(folder), ensure_ascii=False)}"
-    )
+    print("It works. Add this to the configuration:\n\n[voice]")
+    print(f"neural = {json.dumps(str(folder), ensure_ascii=False)}")
     return 0
 
 

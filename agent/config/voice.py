@@ -8,7 +8,8 @@ from typing import Annotated
 
 from agent.config.schema import ConfigError, Range
 
-_SYLLABLE = "([zcs]h|[bpmfdtnlgkhjqxrzcsyw])?([iuvü]|[iuv]n|ing|i?ong|[iu]?(a|[ae]ng?|ai|ao|e)|u?o|[eu]i|[oi]u|[vü]e|er)[1-5]"
+_FINAL = "[iuvü]|[iuv]n|ing|i?ong|[iu]?(a|[ae]ng?|ai|ao|e)|u?o|[eu]i|[oi]u|[vü]e|er"
+_SYLLABLE = f"([zcs]h|[bpmfdtnlgkhjqxrzcsyw])?({_FINAL})[1-5]"
 
 
 @dataclass(frozen=True)

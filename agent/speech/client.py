@@ -17,6 +17,7 @@ from typing import Self
 
 from agent.config.voice import VoiceSettings
 from agent.health import Condition
+from agent.speech.normalise import normalise
 from agent.speech.phrases import Phrase, recorded
 from agent.speech.process import VoiceProcess
 from agent.speech.utterance import Utterance
@@ -105,6 +106,7 @@ class Speech:
             self._button.send(b".")
 
     def _run(self) -> None:
+        normalise("")  # Compiles its rules now, and not while the first tone plays.
         if self._settings.recordings:
             self._recorded, self._recording_trouble = recorded(self._settings.recordings)
             self._report()

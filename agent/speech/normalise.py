@@ -1,65 +1,25 @@
 """Rewrites a warning as it is read aloud: hanzi, Latin letters and Chinese punctuation.
 
-The rules run in order, the most particular first, and each leaves words that no later rule matches.
-What no rule knows is left in place for the voice, so nothing is dropped here but quotation marks
-and invisible characters.
+Only quotation marks and invisible characters are dropped. What no rule knows is left for the voice.
 """
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
-from functools import cache
 
-from agent.speech.numerals import dialled, digits, number
+from agent.speech.numerals import NUMERALS, number
+from agent.speech.rules import PAUSES, ROMAN, RULES, Match
 
-Match = re.Match[str]
-
-PAUSES = "、，：；。！？"  # From the shortest to the longest.
 LONGEST_CLAUSE = 28
 
-_UNITS = {
-    "°C": "摄氏度", "°c": "摄氏度", "°F": "华氏度", "°": "度", "′′": "秒", "′": "分",
-    "mm": "毫米", "cm": "厘米", "m": "米", "km": "公里", "nm": "纳米", "μm": "微米",
-    "m2": "平方米", "km2": "平方公里", "hm2": "公顷", "ha": "公顷", "m3": "立方米", "L": "升", "ml": "毫升",
-    "μg": "微克", "ug": "微克", "mg": "毫克", "g": "克", "kg": "千克", "t": "吨",
-    "s": "秒", "min": "分钟", "h": "小时", "d": "天", "kt": "节", "kn": "节",
-    "Pa": "帕", "hPa": "百帕", "kPa": "千帕", "MPa": "兆帕", "dB": "分贝", "gal": "伽",
-    "V": "伏", "kV": "千伏", "kW": "千瓦", "MW": "兆瓦", "Hz": "赫兹", "kHz": "千赫", "MHz": "兆赫",
-}  # fmt: skip
-_UNITS |= {name.upper(): _UNITS[name] for name in ("mm", "cm", "km", "km2", "kg", "min", "hPa", "kV", "MHz")}
-_UNITS |= {"Km": "公里", "hpa": "百帕", "H": "小时", "M": "米", "S": "秒"}
-_SIGNS = {
-    ">=": "大于等于", "<=": "小于等于", "≥": "大于等于", "≧": "大于等于", "⩾": "大于等于",
-    "≤": "小于等于", "≦": "小于等于", "⩽": "小于等于", ">": "大于", "<": "小于", "=": "等于", "≠": "不等于",
-    "≈": "约等于", "±": "正负", "+": "加", "×": "乘", "÷": "除以", "&": "和", "%": "百分号", "‰": "千分号",
-    "°C": "摄氏度", "°": "度", "→": "到", "↑": "上升", "↓": "下降", "#": "井号", "@": "艾特", "⚠": "注意，",
-    "α": "阿尔法", "β": "贝塔", "γ": "伽马", "μ": "微", "¥": "人民币", "$": "美元",
-}  # fmt: skip
-_IN_ADDRESS = {
-    ".": "点", "/": "斜杠", "-": "杠", "_": "下划线", ":": "冒号", "?": "问号", "~": "波浪号", "+": "加号",
-}  # fmt: skip
-_ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
-_COMPASS = {"N": "北纬", "S": "南纬", "E": "东经", "W": "西经"}
-
-
-def _any_of(names: Iterable[str]) -> str:
-    return "|".join(map(re.escape, sorted(names, key=len, reverse=True)))
-
-
-_N = r"(?<!\d)\d++(?:\.\d++)?+"
-_UNIT = rf"(?:{_any_of(_UNITS)})(?![A-Za-z])"
-_TO = r"(?:-{1,2}|~|到|至)"
-_COUNTED = "个|小时|分钟|秒钟|天|周|米|公里|千米|海里|人|名|次|倍|条|座|户|处|吨|点(?!\\d+%)|万|亿|千"
-_MEASURE = rf"{_COUNTED}|[毫厘平立公微]|[级度年月日时分秒元亩头只间辆艘位家起例件所台岁余多%‰]|摄氏|百帕"
-_PHONE = r"\d{3,}+(?:-\d++)*+"
-_NUMERALS = "零一二两三四五六七八九十百千"
-_HANZI = "\u3007\u3400-\u9fff\U00020000-\U0003ffff"
+_BREATHS = "、", f"(?<=[{NUMERALS}])[日分](?![钟之贝])", ".(?=发布|解除|[将和及并])", "[台区县 ]"
+_ITEM = r"(?:(?<![^\n。；;，：！？ ])(?<!\d[，： ])|\((?=\d+\)))(\d\d?)([.、)])(?=(\d)?)"
+_FOLDED = {"º": "°", "˚": "°", "∼": "~", "〜": "~", "−": "-", "─": "-", "∶": ":", "²": "²", "³": "³"}
 
 
 def normalise(text: str) -> str:
     text = _number_lists("".join(map(_plain, text)))
-    for pattern, replacement in _rules():
-        text = pattern.sub(replacement, text)
+    for pattern, replacement in RULES:
+        text = re.sub(pattern, replacement, text, flags=re.ASCII)
     return text.strip().lstrip(PAUSES).rstrip("，")
 
 
@@ -78,12 +38,7 @@ def clauses(text: str) -> list[str]:
 
 def _breath(words: str) -> int:
     """The best place to cut a long run: at a mark, else between two words, else anywhere."""
-    for gap in (
-        "、",
-        f"(?<=[{_NUMERALS}])[日分](?![钟之贝])",
-        ".(?=发布|解除|[将和及并])",
-        "[台区县 ]",
-    ):
+    for gap in _BREATHS:
         if ends := [found.end() for found in re.finditer(gap, words) if found.end() > 3]:
             return ends[-1]
     return len(words)
@@ -102,14 +57,12 @@ def _plain(char: str) -> str:
         return ""
     if kind == "Nd":
         return str(int(char))
-    if kind == "Pd" or char in "−─":
-        return "~" if char in "〜〰" else "-"
+    if char in _FOLDED or kind == "Pd":
+        return _FOLDED.get(char, "-")
     if "Ⅰ" <= char <= "ⅻ":
-        return _ROMAN[(ord(char) - ord("Ⅰ")) % 16 % 12]
+        return ROMAN[(ord(char) - ord("Ⅰ")) % 16 % 12]
     if kind == "No" and re.search("CIRCLED|PARENTHESIZED|FULL STOP", unicodedata.name(char, "")):
         return f"，第{number(str(int(unicodedata.numeric(char))))}，"
-    if char in (same := {"º": "°", "˚": "°", "∼": "~", "∶": ":", "²": "²", "³": "³"}):
-        return same[char]
     folded = unicodedata.normalize("NFKC", char).replace("⁄", "/").replace("∕", "/")
     if "/" in folded and kind == "No":
         return f" {folded}"
@@ -129,162 +82,4 @@ def _number_lists(text: str) -> str:
         following = count + 1, mark
         return f"，第{number(found[1])}，"
 
-    return re.sub(
-        r"(?:(?<![^\n。；;，：！？ ])(?<!\d，)(?<!\d[： ])|\((?=\d+\)))(\d\d?)([.、)])(?=(\d)?)", item, text
-    )
-
-
-def _address(found: Match) -> str:
-    address, schemes = re.subn("(?i)^https?://", "", found[0])
-    return "网址" * schemes + digits("".join(_IN_ADDRESS.get(char, char) for char in address))
-
-
-def _roman(found: Match) -> str:
-    return str(_ROMAN.index(found[1].upper()) + 1)
-
-
-def _clock(found: Match) -> str:
-    hour, minute, second = found.groups("00")
-    if second != "00":
-        return f"{int(hour)}点{minute}分{second}秒"
-    return f"{int(hour)}点" + (f"{minute}分" if minute != "00" else "")
-
-
-def _phones(found: Match) -> str:
-    return dialled(re.sub("[- ]", "、", found[0]))
-
-
-def _unit(found: Match) -> str:
-    amount, unit, per, other = found.groups("")
-    if unit in "HMS" and not other and not re.match(f"[{_HANZI}{PAUSES}]|$", found.string[found.end() :][:1]):
-        return found[0]
-    return amount + _UNITS[unit] + (f"每{per}{_UNITS[other]}" if other else "")
-
-
-def _temperatures(found: Match) -> str:
-    """零下五到三度 is heard as two frosts, so a range that crosses zero says 零上."""
-    below, low, unit, to, sign, high = found.groups("")
-    side = "零下" if sign == "-" else "零上" if (below or sign) and float(high) else ""
-    return f"{'零下' if below else ''}{low}{unit}{'至' if to == '至' else '到'}{side}{high}"
-
-
-def _shares(found: Match) -> str:
-    low, high, sign = found.groups()
-    part = "百分之" if sign == "%" else "千分之"
-    return (f"{part}{number(low)}到" if low else "") + part + number(high)
-
-
-def _slash(found: Match) -> str:
-    top, bottom, measure = found.groups()
-    if measure or not 0 < float(top) < float(bottom):
-        return f"{top}、{bottom}"
-    return f"{number(bottom)}分之{number(top)}"
-
-
-def _pause(found: Match) -> str:
-    return max(found[0], key=PAUSES.index)
-
-
-@cache
-def _rules() -> list[tuple[re.Pattern[str], str | Callable[[Match], str]]]:
-    roman = rf"(?<![A-Za-z\d])({_any_of(_ROMAN)})"
-    degrees = "(?:摄氏|华氏)?度"
-    rules: list[tuple[str, str | Callable[[Match], str]]] = [
-        (" {2,}", " "),
-        # Web and mail addresses.
-        (r"(?i)(?:https?://|(?<![\w.])www\.)[\w./:?=&%#@~+-]*[\w/]", _address),
-        (r"(?i)(?<![\w.@-])\w[\w.@-]{0,80}\.(?:cn|com|net|org|gov)\b(?:/[\w./?=&%-]*\w)?", _address),
-        # Roman levels, and spaces that only set a number off.
-        (
-            rf"{roman}(?= ?(?:[级度类型区期号/]|(?:{_TO}|、)[IVX]{{1,4}} ?[级度类]))",
-            _roman,
-        ),
-        (r"(?i)(?<![A-Z\d])(I{2,3}|IV|VI{1,3}|IX)(?![A-Z\d])", _roman),
-        (rf"(?<=\d) (?=[{_HANZI}°%‰~]|{_UNIT})|(?<=[{_HANZI}~]) (?=\d)|(?<=°) (?=C)", ""),
-        (r"(?<=[\d%C]) ?- (?=-?\d)|(?<![\d%C日时点]) (?=-\d)| (?=~)", lambda m: m[0].strip()),
-        (r"(?<![\d,.])\d{1,3}(?:,\d{3})++(?![\d,])", lambda m: m[0].replace(",", "")),
-        # Dates and times.
-        (r"(?<![\d.])((?:19|20)\d\d)([-/.])(0?[1-9]|1[0-2])\2([0-3]?\d)(?!\d)[日T ]?", r"\1年\3月\4日"),
-        (r"(?<![\d.])((?:19|20)\d\d)-(0[1-9]|1[0-2])(?!\d)", r"\1年\2月"),
-        (r"(?<![\d:.-])(0?[1-9]|1[0-2])[-/]([0-3]?\d) (?=\d\d?[:：]\d\d)", r"\1月\2日"),
-        (r"(?<![\d.])(0?[1-9]|1[0-2])/([0-3]?\d)日", r"\1月\2日"),
-        (r"(?<=:\d\d)(?:\.\d+)?(?:\+08:?00)(?![\d:])", "北京时间"),
-        (
-            r"(?<![\d.])([01]?\d|2[0-4])[:：]([0-5]\d)(?:[:：]([0-5]\d))?(?![\d.])(?:[时分](?![间段区别]))?",
-            _clock,
-        ),
-        (rf"(?<![\d.])(?:19|20)\d\d(?=(?:{_TO}\d{{4}})?年(?!一遇))", lambda m: digits(m[0])),
-        (r"(?<=\d[时点分])0([1-9])(?=[分秒])", r"零\1"),
-        (r"(?<![\d.])0(\d)(?=[月日时点分秒]|[-~到至]\d\d?[月日时点])", r"\1"),
-        # Numbers that are names: phones, roads, typhoons and codes.
-        (r"(?<![\d.])(?:\+86[- ]?)?1[3-9]\d[- ]?\d{4}[- ]?\d{4}(?!\d)", _phones),
-        (r"(?<![\d.])(?:0\d{2,3}[- ]\d{5,8}|[48]00-\d{3,4}-\d{3,4})(?:-\d++)?(?!\d)", _phones),
-        (
-            rf"(?:电话|热线|拨打?|致电|号码|报警|手机|传真|邮编)[为是：:( ]{{0,2}}(?:[、，,/或和]?{_PHONE}(?!\.\d|{_MEASURE}|{_UNIT}))+",
-            _phones,
-        ),
-        (r"(?<![\d.])(?:1(?:10|19|20|22)|12\d{3}|9[56]\d{3})(?=报警|急救|火警|热线|电话|指挥|平台)", _phones),
-        (rf"(?<![\d.])(?:12121|12345|12379)(?![\d.]|{_MEASURE}|{_UNIT})", _phones),
-        (r"K(\d+)\+(\d{3})", lambda m: f"K{number(m[1])}加{number(m[2])}"),
-        (rf"(?<=[A-Z])(?<!PM)(?<!AQI)\d{{3,}}+(?!\.\d|{_UNIT})|(?<![\d.])\d{{3}}(?=[国省县乡]道)", _phones),
-        (rf"(?<=[国省县乡]道)\d{{3}}(?![\d.]|{_MEASURE}|{_UNIT})", _phones),
-        (
-            rf"(?<![\d.])(?:\d{{4}}(?=号)|(?:0\d++|\d{{7,}}+)(?!\.\d|{_MEASURE}|{_UNIT}|[-~]\d))",
-            lambda m: digits(m[0]),
-        ),
-        (r"(?<![\d.])\d++(?:\.\d++){2,}", lambda m: digits(m[0])),
-        (r"(?<![\d.-])\d++(?:-\d++){2,}+(?=[室号])", lambda m: m[0].replace("-", "杠")),
-        # Units.
-        (
-            rf"(?:[北南]纬|[东西]经)?({_N}°(?:[\d.]+′(?:[\d.]+′′)?)?)([NSEW])(?![A-Za-z])",
-            lambda m: _COMPASS[m[2]] + m[1],
-        ),
-        (r"(?<=m)[²³]", lambda m: "2" if m[0] == "²" else "3"),
-        (rf"({_N}[万亿]?)({_UNIT})(?:/(\d*)({_UNIT}))?", _unit),
-        (rf"(?<=[米克里次])/(\d*)({_UNIT})", lambda m: f"每{m[1]}{_UNITS[m[2]]}"),
-        (r"(?<=[米克里次吨元升方人度])/(?=\d*(?:秒|分|小?时|天|日|年|人|亩|升|[平立]方))", "每"),
-        ("[²³]", lambda m: "的平方" if m[0] == "²" else "的立方"),
-        (r"(?<=\d)\^(-?\d+)", r"的\1次方"),
-        (r"(\d)#", r"\1号"),
-        # A dash is a range after a number, and otherwise a sign, unless it joins two times.
-        (
-            rf"(?<=\d)一(?=\d)|(?<=[\d度])-(?=零[上下])|(?<=\d)/(?=-?{_N}摄氏)",
-            "到",
-        ),  # 一 is typed for a dash.
-        (rf"(-)?({_N})({degrees})?(-(?=-)|{_TO})([-+])?({_N})(?={degrees})", _temperatures),
-        (rf"(?<!-)-(?={_N}{degrees})", "零下"),
-        (rf"(?<![\d度])\+(?={_N}{degrees})", "零上"),
-        (rf"(\d([{_HANZI}]{{1,4}}))-(?={_N}\2)", r"\1到"),
-        (rf"(-{_N})-(?=-\d)", r"\1到"),
-        (rf"(\d(?:{_MEASURE}|[{_HANZI}]{{1,3}}[米克帕度秒时])?) ?-{{1,2}}(?=\d)", r"\1到"),
-        (
-            rf"(?<=[年月日时点分秒午晨间夜晚天])-{{1,2}}(?=(?:\d+|[{_NUMERALS}]{{4}})[年月日号时点]|[今明后次周]|[上中下]午|[凌早]晨|傍晚|夜间)",
-            "到",
-        ),
-        ("(?<=[小中大暴雨雪])-(?=[中大暴][雨雪暴]|特大)", "到"),
-        (f"(?<=[{_NUMERALS}])-(?=[K周]?[{_NUMERALS}])", "到"),
-        (r"(?<=[A-Za-z])-(?=\d)", "杠"),
-        (r"(?<![-\n])-(?=[\d.]++(?!个?小时|分钟|[级天人]))", "负"),
-        (rf"(?<=[\d%‰A-Za-z{_HANZI}])~+(?=[\dA-Za-z{_HANZI}])", "到"),
-        # Amounts.
-        (rf"(?:({_N})到)?({_N})([%‰])", _shares),
-        (r"负([百千]分之)", r"\1负"),
-        (rf"({_N})/({_N})(?=({_MEASURE})?)", _slash),
-        (r"(?<=\d):(?=\d)", "比"),
-        (r"(?<=\d)[*xX](?=\d)", "乘"),
-        (rf"(?<![\d.第零])(?<!第\d到)2(?=(?:到\d)?(?:{_COUNTED}))", "两"),
-        (r"(?<=\d) (?=\d)", "、"),
-        (_N, lambda m: number(m[0])),
-        # Signs and punctuation.
-        (r"->|=>", "→"),
-        (rf"<([{_HANZI}]{{1,30}})>|<<|>>|={{2,}}|#{{2,}}", r"，\1，"),
-        (_any_of(_SIGNS), lambda m: _SIGNS[m[0]]),
-        ("[\"'`“”‘’「」『』《》〈〉]", ""),
-        (r"[\n.]", "。"),
-        ("[,:;!?]", lambda m: chr(ord(m[0]) + 0xFEE0)),
-        (r"[-~_*^|/\\()\[\]{}【】〔〕〖〗·•・※■-◿★☆]", "，"),
-        ("(?<![A-Za-z]) (?![A-Za-z])", "，"),
-        ("(?<![A-Za-z]) | (?![A-Za-z])", ""),
-        (f"[{PAUSES}]{{2,}}", _pause),
-    ]
-    return [(re.compile(pattern, re.ASCII), replacement) for pattern, replacement in rules]
+    return re.sub(_ITEM, item, text)

@@ -1,5 +1,6 @@
 """Numbers in Chinese words."""
 
+NUMERALS = "零一二两三四五六七八九十百千"
 _DIGITS = "零一二三四五六七八九"
 _SINGLY = str.maketrans("0123456789.", _DIGITS + "点")
 _PLACES = ((10**8, "亿"), (10**4, "万"), (1000, "千"), (100, "百"), (10, "十"))

@@ -15,19 +15,19 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-from agent.speech.normalise import PAUSES
+from agent.speech.rules import PAUSES
 
 _TONES = {"\u0304": "1", "\u0301": "2", "\u030c": "3", "\u0300": "4"}
-_LETTERS = dict(
-    zip(
-        "ABCDEFGHIJKLMNOPQRSTUVWXYZ",
-        (
-            "ei1,bi4,xi1,di4,yi4,ai2 fu5,ji4,ai2 chi5,ai4,zhei4,kei1,ai2 le5,ai2 mu5,en1,ou1,pi4,ke1 you1,"
-            "a4 er5,ai2 si5,ti4,you1,wei1,da2 bu5 liu5,ai2 ke4 si5,wai4,zei2"
-        ).split(","),
-        strict=True,
-    )
-)
+_SPELLINGS = (
+    ("^yu", "v"), ("^yi?", "i"), ("^wu?", "u"), ("(?<=[jqx])u", "v"), ("(?<=[ln])ue", "ve"),
+    ("iu$", "iou"), ("ui$", "uei"), ("un$", "uen"),
+)  # fmt: skip
+_LETTERS = {
+    "A": "ei1", "B": "bi4", "C": "xi1", "D": "di4", "E": "yi4", "F": "ai2 fu5", "G": "ji4", "H": "ai2 chi5",
+    "I": "ai4", "J": "zhe4", "K": "kai1", "L": "ai2 le5", "M": "ai2 mu5", "N": "en1", "O": "ou1", "P": "pi4",
+    "Q": "ke1 you1", "R": "a4 er5", "S": "ai2 si5", "T": "ti4", "U": "you1", "V": "wei1",
+    "W": "da2 bu5 liu5", "X": "ai2 ke4 si5", "Y": "wai4", "Z": "zei2",
+}  # fmt: skip
 
 
 class Lexicon:
@@ -116,9 +116,3 @@ def split(syllable: str) -> tuple[str, str, str]:
     initial = re.match("[zcs]h|[^aeiouv]?", sound)
     assert initial
     return initial[0], sound[initial.end() :], tone
-
-
-_SPELLINGS = (
-    ("^yu", "v"), ("^yi?", "i"), ("^wu?", "u"), ("(?<=[jqx])u", "v"), ("(?<=[ln])ue", "ve"),
-    ("iu$", "iou"), ("ui$", "uei"), ("un$", "uen"),
-)  # fmt: skip

@@ -28,7 +28,7 @@ class Syllable:
         return self._samples[_MARGIN:-_MARGIN]
 
     def intoned(self, contour: Sequence[float], seconds: float) -> Samples:
-        """`contour` is the pitch in hertz at even steps. `seconds` is for the vowel, less some of the consonant."""
+        """`contour` is the pitch in hertz at even steps. The vowel lasts `seconds`, or less after a hiss."""
         pulses, first = self.pulses, self.pulses[0]
         length = max(int(seconds * RATE - 0.4 * (first - _MARGIN)), RATE // 10)
         sound = self._samples[:first] + [0.0] * (length + _LONGEST)

@@ -11,7 +11,7 @@ from agent.config.voice import VoiceSettings
 from agent.speech.worker import END, FAILED, REPLY
 from drivers.base import Problem
 
-NICENESS = 10  # The tone must never wait for the words.
+NICENESS = 5  # The tone comes before the words, yet a busy machine must not starve them.
 _ROOT = str(Path(__file__).resolve().parents[2])
 
 

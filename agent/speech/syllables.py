@@ -15,25 +15,26 @@ from agent.speech.recordings import decode
 from drivers.base import Problem
 from drivers.speaker.pcm import silence
 
-CONTOURS = {
-    "1": (155, 155, 153),
-    "2": (115, 115, 130, 160),
-    "3": (112, 98, 90, 88),
-    "4": (175, 160, 125, 100),
+CONTOURS = {  # In hertz: a wider range than the speaker's own.
+    "1": (168, 168, 166),
+    "2": (115, 115, 140, 178),
+    "3": (112, 95, 85, 85),
+    "4": (195, 175, 130, 95),
     "5": (125, 110),
 }
 FULL_THIRD = 112, 92, 85, 95, 115  # Only before a pause does a third tone rise again.
 SECONDS, NEUTRAL, LAST = 0.25, 0.65, 1.3  # A vowel's length, and its factor with no tone or before a pause.
 FEWEST_PULSES = 12
 
-_INITIALS = dict(
-    zip(
-        "b p m f d t n l g k h j q x zh ch sh r z c s".split(),
-        "ㄅㄆㄇㄈㄉㄊㄋㄌㄍㄎㄏㄐㄑㄒㄓㄔㄕㄖㄗㄘㄙ",
-        strict=True,
-    )
-)
-_RHYMES = dict(zip("a o e ai ei ao ou an en ang eng er".split(), "ㄚㄛㄜㄞㄟㄠㄡㄢㄣㄤㄥㄦ", strict=True))
+_INITIALS = {
+    "b": "ㄅ", "p": "ㄆ", "m": "ㄇ", "f": "ㄈ", "d": "ㄉ", "t": "ㄊ", "n": "ㄋ", "l": "ㄌ", "g": "ㄍ",
+    "k": "ㄎ", "h": "ㄏ", "j": "ㄐ", "q": "ㄑ", "x": "ㄒ", "zh": "ㄓ", "ch": "ㄔ", "sh": "ㄕ", "r": "ㄖ",
+    "z": "ㄗ", "c": "ㄘ", "s": "ㄙ",
+}  # fmt: skip
+_RHYMES = {
+    "a": "ㄚ", "o": "ㄛ", "e": "ㄜ", "ai": "ㄞ", "ei": "ㄟ", "ao": "ㄠ", "ou": "ㄡ", "an": "ㄢ", "en": "ㄣ",
+    "ang": "ㄤ", "eng": "ㄥ", "er": "ㄦ",
+}  # fmt: skip
 _MEDIALS = {"i": "ㄧ", "u": "ㄨ", "v": "ㄩ"}
 _FINALS = {
     **{medial + rhyme: a + b for medial, a in _MEDIALS.items() for rhyme, b in _RHYMES.items()},
@@ -41,7 +42,7 @@ _FINALS = {
     **_MEDIALS,
     "ie": "ㄧㄝ", "ve": "ㄩㄝ", "in": "ㄧㄣ", "vn": "ㄩㄣ", "ing": "ㄧㄥ", "ong": "ㄨㄥ", "iong": "ㄩㄥ",
 }  # fmt: skip
-_UNRECORDED = {
+_UNRECORDED = {  # And the nearest that he did record.
     "ei": "ye", "lia": "la", "lo": "luo", "nen": "neng", "nou": "lou", "den": "deng", "chua": "zhua",
     "chuai": "shuai", "biang": "bian",
 }  # fmt: skip

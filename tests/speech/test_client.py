@@ -132,7 +132,7 @@ def test_a_command_speaks_each_clause_once(program, arguments):
         assert first == again
         assert duration(second) == pytest.approx(0.3 + 0.25, abs=0.03)
         assert program.clauses == ["大风，", "七级，", "请"]
-        assert os.getpriority(os.PRIO_PROCESS, int(program.runs[0][1])) >= 10
+        assert os.getpriority(os.PRIO_PROCESS, int(program.runs[0][1])) > min(os.nice(0), 18)
 
 
 @pytest.mark.parametrize(

@@ -5,8 +5,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from agent.speech.normalise import LONGEST_CLAUSE, PAUSES, clauses, normalise
+from agent.speech.normalise import LONGEST_CLAUSE, clauses, normalise
 from agent.speech.numerals import number
+from agent.speech.rules import PAUSES
 from tests.support import SHARED, needs_shared
 
 READINGS = """

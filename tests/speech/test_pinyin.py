@@ -60,7 +60,7 @@ def test_without_our_table_it_reads_as_pypinyin_does(monkeypatch):
 
 def test_the_operator_has_the_last_word():
     lexicon = Lexicon({"单县": "dan1 xian4", "长堡": "chang2 pu4", "吕": "lü3"})
-    assert lexicon.pinyin("单县，本乡长堡，吕") == "dan1 xian4 ben3 xiang1 chang2 pu4 lv3".split()
+    assert " ".join(lexicon.pinyin("单县，本乡长堡，吕")) == "dan1 xian4 ben3 xiang1 chang2 pu4 lv3"
 
 
 @pytest.mark.parametrize("reading", ["shan4", "shan xian", "shàn xiàn", "shan6 xian4", "shna4 xian4"])
