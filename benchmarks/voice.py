@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from agent.config.voice import VoiceSettings
+from agent.speech.audio import PAUSE_SECONDS
 from agent.speech.client import Speech
 from agent.speech.normalise import clauses, normalise
 from agent.speech.phrases import Phrase
@@ -16,7 +17,6 @@ from agent.speech.pinyin import Lexicon
 from agent.speech.recordings import decode
 from agent.speech.syllables import recordings
 from agent.speech.weights import MANIFEST
-from agent.speech.worker import PAUSE_SECONDS
 from benchmarks.voices.horn import clean, through_horn
 from benchmarks.voices.recogniser import Recogniser
 from drivers.speaker.pcm import duration, silence

@@ -10,8 +10,9 @@ from drivers.speaker.pcm import RATE
 
 FRAME = RATE // 100
 HORN_HZ = 300, 3400
+PAUSE_SECONDS = {"、": 0.12, "，": 0.25, "：": 0.3, "；": 0.35, "。": 0.5, "！": 0.5, "？": 0.5}
 
-# Chosen with `python -m benchmarks.voice --sentences tuning`.
+# Chosen on benchmarks/voices/tuning.txt.
 PRESENCE_HZ, PRESENCE_DB = 2800, 10
 COMPRESSION = 0.55  # Of the decibels by which a sound falls short of the loudest, the part made up.
 COMPRESSED_DB = 20  # Anything quieter still gets no more help: it is mostly noise.

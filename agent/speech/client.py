@@ -111,8 +111,7 @@ class Speech:
             self._recorded, self._recording_trouble = recorded(self._settings.recordings)
             self._report()
         while not self._closing:
-            with contextlib.suppress(_Interrupted):
-                self._step()
+            self._step()
         for voice in self._voices:
             voice.process.stop()
 
@@ -120,8 +119,12 @@ class Speech:
         if utterance := self._hungry():
             try:
                 self._speak(utterance)
+            except _Interrupted:
+                pass
             except Problem as problem:
                 utterance.end(problem)
+            except Exception as error:  # A bug met by one text must not end speech for all later ones.
+                utterance.end(Problem(f"internal error: {error!r}", f"内部错误：{error!r}"))
             return
         # The plainest voice goes first, for it is the quickest; a better one then replaces its phrases.
         owing = [voice for voice in reversed(self._voices) if voice.owed]
@@ -156,7 +159,7 @@ class Speech:
 
     def _prepare(self, voice: _Voice) -> None:
         phrase, rank = voice.owed[0], self._voices.index(voice)
-        with contextlib.suppress(Problem):
+        with contextlib.suppress(Problem, _Interrupted):
             pcm = b"".join(self._ask(voice, phrase.value, HUNG_SECONDS, self._hungry, keep=False))
             del voice.owed[0]
             if phrase.fits(pcm) and rank <= self._phrases.get(phrase, (rank,))[0]:
@@ -192,17 +195,18 @@ class Speech:
 
     def _listen(self, timeout: float | None, asked: _Voice | None = None) -> bytes:
         """Wait for anything to happen. The others are heard too, for their deaths and stale replies."""
-        running = [voice.process for voice in self._voices if voice.process.running]
-        ready = select.select([self._bell, *running], [], [], timeout)[0]
-        if self._bell in ready:
+        running = {voice.process.fileno(): voice for voice in self._voices if voice.process.running}
+        ready = select.select([self._bell.fileno(), *running], [], [], timeout)[0]
+        if self._bell.fileno() in ready:
             self._bell.recv(4096)
-        for voice in self._voices:
-            if voice.process in ready and voice is not asked:
+        speaking = [voice for descriptor, voice in running.items() if descriptor in ready]
+        for voice in speaking:
+            if voice is not asked:
                 try:
                     voice.process.receive()
                 except Problem as problem:
                     self._fail(voice, problem)
-        return asked.process.receive() if asked and asked.process in ready else b""
+        return asked.process.receive() if asked and asked in speaking else b""
 
     def _fail(self, voice: _Voice, problem: Problem) -> None:
         first_death = not (voice.process.running or voice.trouble)

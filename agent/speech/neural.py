@@ -40,8 +40,9 @@ class NeuralVoice:
         import numpy as np
 
         ids = [self._symbols[symbol] for symbol in symbols(self._lexicon, clause)]
-        ratios = [np.float32([ratio]) for ratio in (1 / self._pace, 1, 1)]  # Duration, pitch and energy.
-        frames = _run(self._acoustic, [np.int32([ids]), np.int32([0]), *ratios], output=1)
+        ratios = np.array([[1 / self._pace], [1], [1]], np.float32)  # Duration, pitch and energy.
+        speaker = np.array([0], np.int32)
+        frames = _run(self._acoustic, [np.array([ids], np.int32), speaker, *ratios], output=1)
         pieces = []
         for start in range(0, frames.shape[1], _WINDOW):
             yield b""

@@ -71,10 +71,11 @@ class VoiceProcess:
         self._received.clear()
         if process:
             assert process.stdin and process.stdout
-            process.stdin.close()  # On which it ends, and ends the command that it runs.
+            process.stdin.close()
             process.stdout.close()
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                process.wait(0.3)
+            if self.name == "command":  # At the end of its input, it ends the program that it runs.
+                with contextlib.suppress(subprocess.TimeoutExpired):
+                    process.wait(3)
             process.kill()
             process.wait()
 

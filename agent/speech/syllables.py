@@ -9,6 +9,7 @@ from functools import lru_cache
 from pathlib import Path
 
 from agent.speech import audio
+from agent.speech.audio import PAUSE_SECONDS
 from agent.speech.pinyin import Lexicon, split, spoken
 from agent.speech.pitch import Syllable
 from agent.speech.recordings import decode
@@ -62,7 +63,7 @@ class SyllableVoice:
     def speak(self, clause: str) -> Generator[bytes, None, None]:
         for index, breath in enumerate(clause.rstrip("、").split("、")):
             if index:
-                yield silence(0.12)
+                yield silence(PAUSE_SECONDS["、"])
             syllables = spoken(self._lexicon.pinyin(breath))
             for count, syllable in enumerate(syllables, 1):
                 yield self._sound(syllable, count == len(syllables))

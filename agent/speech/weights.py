@@ -56,7 +56,7 @@ def _without_dropout(acoustic: bytes) -> bytes:
 
     Each is MUL, SHAPE, FlexRandomUniform, GREATER_EQUAL, CAST, MUL, and on average changes nothing.
     """
-    import flatbuffers
+    import flatbuffers  # type: ignore[import-not-found, unused-ignore]
     from ai_edge_litert.schema_py_generated import ModelT
 
     model = ModelT.InitFromPackedBuf(acoustic, 0)

@@ -15,6 +15,7 @@ from collections.abc import Generator, Iterator
 from pathlib import Path
 from typing import Any, Protocol
 
+from agent.speech.audio import PAUSE_SECONDS
 from drivers.base import Problem
 from drivers.speaker.pcm import silence
 
@@ -22,7 +23,6 @@ REPLY = struct.Struct("<IBI")  # The request's number, a kind, and the length of
 PART, END, FAILED = range(3)
 PART_SECONDS = 1.0  # On a slow machine, what is ready by then is sent ahead of the rest of its clause.
 CACHE_BYTES = 4 << 20  # Two minutes of speech.
-PAUSE_SECONDS = {"、": 0.12, "，": 0.25, "：": 0.3, "；": 0.35, "。": 0.5, "！": 0.5, "？": 0.5}
 
 
 class Voice(Protocol):
