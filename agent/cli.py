@@ -19,7 +19,7 @@ COMMANDS = {
     "voice": "set up the neural voice",
     "gnss": "print the fixes from a receiver or a capture",
     "status": "show the running terminal's state",
-    "log": "list its alerts, and what became of each",
+    "log": "list, verify or export its log of alerts",
     "selftest": "test every configured device",
     "play": "hand it an alert file",
     "stop": "silence it",

@@ -24,6 +24,8 @@ class Bulletin:
     headline: str
     texts: Mapping[str, str]  # By the name of each output that it goes to.
     sender: str = ""
+    area: str = ""  # In words.
+    note: str = ""  # Why it is cancelled or revoked.
     sent: datetime | None = None
     effective: datetime | None = None
     expires: datetime | None = None

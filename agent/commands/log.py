@@ -1,19 +1,111 @@
 import argparse
+from collections import deque
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from pathlib import Path
 
-from agent.commands._terminal import add_config, add_json, ask, describe, print_json, say
+from agent import config
+from agent.alerts.bulletin import Kind
+from agent.alerts.model import BEIJING, Severity
+from agent.commands._terminal import add_config, add_json, print_json, say
+from agent.terminal import logbook, spreadsheet
+from agent.terminal.logbook import Record
+from agent.text import printable
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_config(parser)
     add_json(parser)
-    parser.add_argument("--limit", type=int, default=50, metavar="N", help="the latest N (default: 50)")
+    parser.add_argument(
+        "--limit", type=count, default=50, metavar="N", help="list the latest N (default: 50)"
+    )
+    parser.add_argument("--events", action="store_true", help="list every record, not only each alert's last")
+    parser.add_argument(
+        "--since", type=time, metavar="ISO", help="such as 2026-07-01; Beijing time by default"
+    )
+    parser.add_argument("--until", type=time, metavar="ISO", help="and before this")
+    parser.add_argument("--severity", choices=[severity.value for severity in Severity])
+    parser.add_argument("--kind", choices=[kind.value for kind in Kind])
+    parser.add_argument("--match", metavar="TEXT", help="in the identifier, sender, headline or area")
+    instead = parser.add_mutually_exclusive_group()
+    instead.add_argument("--csv", type=Path, metavar="F", help="export every matching record, for Excel")
+    instead.add_argument("--verify", action="store_true", help="check the hash chain; exit 1 if it is broken")
+
+
+def time(text: str) -> datetime:
+    moment = datetime.fromisoformat(text)
+    return moment if moment.tzinfo else moment.replace(tzinfo=BEIJING)
+
+
+def count(text: str) -> int:
+    if int(text) < 1:
+        raise ValueError(text)
+    return int(text)
 
 
 def run(args: argparse.Namespace) -> int:
-    alerts = ask(args, "log", limit=args.limit)["alerts"]
+    state_dir = config.load(args.config).terminal.state_dir
+    if args.verify:
+        return _verify(logbook.audit(state_dir), args.json)
+    records = _matching(logbook.read(state_dir), args)
+    if args.csv:
+        written = spreadsheet.export(records, args.csv)
+        print(say(f"wrote {written} records to {args.csv}", f"已导出 {written} 条记录到 {args.csv}"))
+        return 0
+    latest = deque(records, args.limit) if args.events else _each_alert(records, args.limit)
     if args.json:
-        print_json(*alerts)
+        print_json(*latest)
     else:
-        lines = [f"{alert['received'][:19].replace('T', ' ')}  {describe(alert)}" for alert in alerts]
-        print("\n".join(lines) or say("no alerts yet", "还没有收到过预警"))
+        print("\n".join(map(_line, latest)) or say("no records", "没有记录"))
     return 0
+
+
+def _matching(records: Iterable[Record], args: argparse.Namespace) -> Iterator[Record]:
+    for record in records:
+        when = datetime.fromisoformat(record["time"])
+        words = "\n".join(record[name] for name in ("identifier", "sender", "headline", "area"))
+        if (
+            (args.since or when) <= when
+            and not (args.until and when >= args.until)
+            and args.severity in (None, record["severity"])
+            and args.kind in (None, record["kind"])
+            and (args.match or "") in words
+        ):
+            yield record
+
+
+def _each_alert(records: Iterable[Record], limit: int) -> Iterable[Record]:
+    """Each alert's last record, with the text and the delay that an earlier one gave."""
+    alerts: dict[tuple[str, str, str], Record] = {}
+    for record in records:
+        key = record["identifier"], record["kind"], record["received"]
+        if earlier := alerts.get(key):
+            record["text"] = record["text"] or earlier["text"]
+            record["delay_ms"] = earlier["delay_ms"] if record["delay_ms"] is None else record["delay_ms"]
+        alerts[key] = record
+        if len(alerts) > limit + 5000:  # So that a year of them need not fit in memory.
+            del alerts[next(iter(alerts))]
+    return sorted(alerts.values(), key=lambda record: record["received"])[-limit:]
+
+
+def _line(record: Record) -> str:
+    when = record["time"][:19].replace("T", " ") + ("" if record["clock_trusted"] else "?")
+    delay = "" if record["delay_ms"] is None else f"  {record['delay_ms']} ms"
+    account = say(record["account"], record["account_zh"])
+    return printable(f"{when}  {record['identifier'] or '-'}  {record['headline']}  [{account}]{delay}")
+
+
+def _verify(audit: logbook.Audit, as_json: bool) -> int:
+    digest = audit.head[1]
+    if as_json:
+        print_json({"records": audit.count, "hash": digest, "breaks": [found.en for found in audit.breaks]})
+    elif audit.breaks:
+        print("\n".join(say(f"BROKEN: {found.en}", f"校验未通过：{found.zh}") for found in audit.breaks))
+    else:
+        print(
+            say(
+                f"{audit.count} records, chain intact, ending {digest}",
+                f"共 {audit.count} 条，校验通过：{digest}",
+            )
+        )
+    return int(bool(audit.breaks))

@@ -137,7 +137,7 @@ def _unknown(prefix: str, name: str, known: Collection[str]) -> ConfigError:
 
 
 _WANTED = {
-    bool: ("true or false", "true 或 false"),
+    bool: ("true or false", " true 或 false"),
     int: ("a whole number, without quotes", "整数，不加引号"),
     float: ("a number, without quotes", "数字，不加引号"),
     str: ("text in double quotes", "加英文双引号的文字"),

@@ -1,7 +1,8 @@
 """The contract between the terminal's loop and a link."""
 
+import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from agent.health import Part
@@ -14,6 +15,7 @@ class Arrival:
     link: str
     ack: Callable[[], None] = lambda: None  # Called once the file's effects are stored.
     authentic: bool = False  # The link itself proved the sender, so no signature is asked for.
+    at: float = field(default_factory=time.monotonic, compare=False)
 
 
 class Listener(Protocol):

@@ -115,6 +115,7 @@ class Connection:
                 self.fault.set(None)
                 log.info("mqtt: connected to %s", broker)
                 self._on_change()
+                session.open()
                 while not session.ended.wait(2) and session.sound:
                     pass
             return session.trouble
@@ -142,6 +143,8 @@ class _Session:
         self._sent: dict[int, Callback | None] = {}
         self._acked_early: set[int] = set()
         self._progress = time.monotonic()
+        self._door = threading.Lock()
+        self._held: list[MQTTMessage] | None = []
 
         settings = owner.settings
         client = self._client = Client(
@@ -186,6 +189,13 @@ class _Session:
             self._acked_early.remove(mid)
         if delivered:
             delivered()
+
+    def open(self) -> None:
+        """Hand on what waited at the broker. It comes before SUBACK, when no reply could yet be sent."""
+        with self._door:
+            held, self._held = self._held, None
+            for message in held or ():
+                self._hand_on(message)
 
     def end(self, trouble: Wording | None) -> None:
         self.trouble = trouble or self.trouble
@@ -236,6 +246,13 @@ class _Session:
         self.ready.set()
 
     def _on_message(self, _client: Client, _data: Any, message: MQTTMessage) -> None:
+        with self._door:
+            if self._held is None:
+                self._hand_on(message)
+            else:
+                self._held.append(message)
+
+    def _hand_on(self, message: MQTTMessage) -> None:
         slot = [message.mid, False]
 
         def ack() -> None:

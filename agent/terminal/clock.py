@@ -1,8 +1,8 @@
 """What time it is, and how far that can be believed.
 
 These boxes have no battery clock, so the wall clock is trusted only on the word of NTP, GNSS or the
-configuration. Once trusted, time is carried forward on the monotonic clock, and a later step of the system
-clock changes nothing. Until then only a lower bound is known. A lower bound can show that an alert has
+configuration. Once trusted, time is carried forward on the monotonic clock, and a step of the system clock is
+not followed on its own word. Until then only a lower bound is known. A lower bound can show that an alert has
 expired, but never that it is early, so an untrusted clock silences nothing.
 """
 
@@ -64,14 +64,19 @@ class Clock:
         self._synchronised = synchronised
         self._trusted: float | None = None
         self._floor: float | None = None
+        self._rival: float | None = None  # A configured clock was stepped: a correction, or a fault?
+        self._overruled = 0.0  # A rival that the platform spoke against.
         self._vouched: tuple[float, float] | None = None  # The offset, and when it lapses.
         self._gnss = (0.0, 0)  # The offset, and how many fixes in a row gave it.
 
     def now(self) -> Moment:
         mono = self._monotonic()
-        if self._trusted is not None:
+        if self._trusted is None:
+            bounds = [] if self._floor is None else [self._floor + mono]
+        elif self._rival is not None and self.source == "configured":
+            bounds = [min(self._trusted, self._rival) + mono]
+        else:
             return Moment(mono, _datetime(self._trusted + mono))
-        bounds = [] if self._floor is None else [self._floor + mono]
         if self._vouched and mono < self._vouched[1]:
             bounds.append(self._vouched[0] + mono)
         floor = _datetime(max(bounds)) if bounds else None
@@ -116,6 +121,16 @@ class Clock:
         if offset > held - 60:
             self._vouched = (max(offset, held), mono + VOUCH_SECONDS)
 
+    def hear(self, platform_time: datetime | None) -> None:
+        """The platform's time is no source, but it settles which side of a step was right."""
+        if platform_time is None or self._rival is None or self._trusted is None:
+            return
+        offset = platform_time.timestamp() - self._monotonic()
+        if abs(offset - self._rival) < STEP_SECONDS:
+            self._trusted, self._rival = self._rival, None
+        elif abs(offset - self._trusted) < STEP_SECONDS:
+            self._overruled, self._rival = self._rival, None
+
     def doubt(self) -> datetime | None:
         """None if the system clock is good. Else the earliest that it can be, for checking certificates."""
         now = self.now()
@@ -130,7 +145,9 @@ class Clock:
             if self._floor is None or not STEP_SECONDS < self._floor - offset < 86400:
                 self._trusted, self.source = offset, "configured"
         elif abs(offset - self._trusted) < STEP_SECONDS:
-            self._trusted = offset
+            self._trusted, self._rival = offset, None
+        elif abs(offset - self._overruled) >= STEP_SECONDS:
+            self._rival = offset
 
 
 def _datetime(seconds: float) -> datetime:

@@ -8,9 +8,9 @@ The daemon gives it threads, a disk and links. A test or a benchmark needs none 
 import hashlib
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 from agent.alerts.bulletin import Kind
 from agent.alerts.model import Alert, Position, QuakeReport, Resource
@@ -64,7 +64,6 @@ class Terminal:
         self.counters: Counter[str] = Counter()
         # With the receiver taken away, an old fix must not outrank the configured position for ever.
         self.fix = saved.facts.last_fix if config.gnss or config.beidou else None
-        self.on_signed: Callable[[datetime], None] = lambda _: None
         self.ledger = Ledger(saved.entries, dict(saved.facts.horizon))
         self.playout = Playout(config.alerts, config.outputs, self.ledger)
         self.playout.on = saved.facts.outputs_on
@@ -111,8 +110,6 @@ class Terminal:
     def take(self, opened: Opened, now: Moment) -> list[Entry]:
         """The second half of `receive`, for a file that another thread has opened."""
         self.counters["files"] += 1
-        if opened.signed_at:
-            self.on_signed(opened.signed_at)
         match opened.contents:
             case Refusal() as refusal:
                 return self._refuse(opened, refusal, now)

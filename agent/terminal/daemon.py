@@ -27,6 +27,7 @@ from agent.terminal.console import Console
 from agent.terminal.core import Effects, Terminal
 from agent.terminal.inbox import Inbox
 from agent.terminal.journal import Journal
+from agent.terminal.logbook import Logbook
 from agent.terminal.opener import Opened, open_file
 from agent.terminal.outbox import Outbox
 from agent.terminal.shelf import Shelf
@@ -64,8 +65,9 @@ class Daemon:
         self.inbox = Inbox()
         self.console = Console(self)
         self.shelf = Shelf(settings.state_dir, config.alerts.fetch_hosts)
+        self.logbook = Logbook(settings.state_dir)
         self.store = store.Store(
-            settings.state_dir, partial(self.inbox.post, self._store_everything), self.shelf.flush
+            settings.state_dir, partial(self.inbox.post, self._store_everything), self._flush
         )
         self.links = parts.links(config, self, self.clock, self.located)
         self.speaker = parts.speaker(config, self._progressed, self.shelf.find, card)
@@ -77,12 +79,11 @@ class Daemon:
             self.clock.resume(saved.facts.last_trusted)
         self.clock.poll()
         self.terminal = Terminal(config, saved, self.clock.now(), _boot_id())
-        self.terminal.on_signed = self.clock.vouch
         self.outbox = Outbox(self.links, saved.letters, self.inbox.post)
         self.supervisor = Supervisor(self, socket)
         self.fixed_at: float | None = None
         self._large = Inbox()
-        self._journal = Journal(self.terminal)
+        self._journal = Journal(self.terminal, self.logbook)
         self._acks: list[Callable[[], None]] = []
         self._commits: deque[Commit] = deque()
         self._answered = threading.Event()
@@ -145,7 +146,9 @@ class Daemon:
         if self._follow(now):  # Leave the interpreter to the speaker: all below can wait, and it cannot.
             self._answered.wait(HEAD_START_SECONDS)
         self.supervisor.assess()
-        self._carry_out(self.terminal.effects(now))
+        effects = self.terminal.effects(now)
+        self._journal.note_entries(effects.entries, now)
+        self._carry_out(effects)
         self._journal.note_registration()
         self._release()
         self.outbox.pump()
@@ -182,7 +185,11 @@ class Daemon:
         else:
             for ack in acks:
                 ack()
-        self._journal.note_entries(effects.entries)
+
+    def _flush(self) -> None:
+        """On the store's thread."""
+        self.shelf.flush()
+        self.logbook.flush()
 
     def _committed(self, commit: Commit) -> None:
         """On the store's thread."""
@@ -208,17 +215,20 @@ class Daemon:
     # Tasks.
 
     def _receive(self, arrival: Arrival) -> None:
-        self._take(open_file(arrival, self.terminal.keyring), arrival.ack)
+        self._take(open_file(arrival, self.terminal.keyring), arrival)
 
     def _open_large(self, arrival: Arrival) -> None:
         """On a thread of its own, so that no quake waits while megabytes of polygons are read."""
-        self.inbox.post(partial(self._take, open_file(arrival, self.terminal.keyring), arrival.ack))
+        self.inbox.post(partial(self._take, open_file(arrival, self.terminal.keyring), arrival))
 
-    def _take(self, opened: Opened, ack: Callable[[], None]) -> None:
+    def _take(self, opened: Opened, arrival: Arrival) -> None:
+        if opened.signed_at:
+            self.clock.vouch(opened.signed_at)
         if isinstance(opened.contents, Probe):
             self.supervisor.assess()  # A heartbeat gives the health of this moment.
-        self.terminal.take(opened, self.clock.now())
-        self._acks.append(ack)
+            self.clock.hear(opened.contents.time)
+        self._journal.note_arrivals(self.terminal.take(opened, self.clock.now()), arrival.at)
+        self._acks.append(arrival.ack)
 
     def _progressed(self, news: Progress) -> None:
         self.inbox.post(lambda: self.terminal.progress(news, self.clock.now()))

@@ -79,6 +79,9 @@ class Entry:
     kind: Kind = Kind.WARNING
     severity: Severity = Severity.UNKNOWN
     headline: str = ""
+    sender: str = ""
+    area: str = ""
+    note: str = ""
     sent: datetime | None = None
     drill: bool = False
     findings: tuple[Wording, ...] = ()

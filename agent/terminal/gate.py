@@ -122,6 +122,9 @@ class Gate:
         if len(expiries) < len(infos) and (issued := alert.sent or effective or now):
             begins = max(issued, effective or issued)
             expiries.append(begins + timedelta(hours=self._settings.lifetime_hours))
+        places = dict.fromkeys(
+            area.description or " ".join(area.geocodes) for info in infos for area in info.areas
+        )
         audio = (resource for info in infos for resource in info.resources if attachments.is_audio(resource))
         return Bulletin(
             identifier=alert.identifier,
@@ -133,6 +136,8 @@ class Gate:
                 for output, text in (texts or dict.fromkeys(self._outputs, body)).items()
             },
             sender=_cut(alert.sender, MAX_HEADLINE),
+            area=_cut("、".join(places), MAX_HEADLINE),
+            note=_cut(alert.note, MAX_HEADLINE),
             sent=alert.sent,
             effective=None if cancel else effective,
             expires=None if cancel else max(expiries, default=None),
@@ -162,6 +167,8 @@ class Gate:
             headline=quake.headline(felt),
             texts=dict.fromkeys(outputs, quake.text(felt)),
             sender=report.source,
+            area=_cut(report.place, MAX_HEADLINE),
+            note=_cut(report.cancel_reason or "", MAX_HEADLINE),
             sent=report.origin,
             expires=ends_at,
             event_code="11C02",

@@ -86,6 +86,9 @@ class Intake:
             kind=bulletin.kind,
             severity=bulletin.severity,
             headline=bulletin.headline,
+            sender=bulletin.sender,
+            area=bulletin.area,
+            note=bulletin.note,
             sent=bulletin.sent,
             drill=bulletin.drill,
             findings=tuple(

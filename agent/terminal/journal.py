@@ -1,35 +1,37 @@
-"""The log's account of the terminal: one line for each thing that happens to an alert or the registration."""
+"""Writes down each thing that happens to an alert: a line of the daemon's log, and a logbook record."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
+from agent.terminal.clock import Moment
 from agent.terminal.core import Terminal
 from agent.terminal.entry import Entry, Fate
+from agent.terminal.logbook import Logbook, Record
 from agent.terminal.registration import State
 
 log = logging.getLogger(__name__)
 
 
 class Journal:
-    def __init__(self, terminal: Terminal) -> None:
+    def __init__(self, terminal: Terminal, logbook: Logbook) -> None:
         self._terminal = terminal
+        self._logbook = logbook
         self._state: State | None = None
-        self._told: dict[str, int] = {}  # A hash of each entry's last line.
+        self._told = {entry.key: self._gist(entry) for entry in terminal.playout.live}
+        self._arrived: dict[str, float] = {}  # Of those that no output has started yet.
 
-    def note_entries(self, entries: Mapping[str, Entry | None]) -> None:
+    def note_arrivals(self, entries: Iterable[Entry], at: float) -> None:
+        self._arrived.update((entry.key, at) for entry in entries if entry.bulletin and not entry.results)
+
+    def note_entries(self, entries: Mapping[str, Entry | None], now: Moment) -> None:
         for key, entry in entries.items():
             if entry is None:
                 self._told.pop(key, None)
-                continue
-            line = "; ".join(wording.en for wording in entry.account(self._terminal.playout.on))
-            if not entry.settled or self._told.get(key) == hash((entry.serial, line)):
-                continue
-            self._told[key] = hash((entry.serial, line))
-            # By %r, so that no line break or escape code in an alert reaches the log as such.
-            if entry.fate is Fate.REFUSED:
-                log.error("refused %r (%r): %s", entry.headline, entry.identifier, repr(line)[1:-1])
-            else:
-                log.info("alert %r %r: %s", entry.identifier, entry.headline, repr(line)[1:-1])
+            elif entry.settled and (gist := self._gist(entry)) != self._told.get(key):
+                self._told[key] = gist
+                self._write(entry, now)
+            if not (entry and entry.bulletin):
+                self._arrived.pop(key, None)
 
     def note_registration(self) -> None:
         registration = self._terminal.registration
@@ -43,3 +45,48 @@ class Journal:
             log.info("registration: registered with dataId %r", standing.data_id)
         else:
             log.info("registration: %s", self._state)
+
+    def _gist(self, entry: Entry) -> int:
+        return hash((entry.serial, entry.number, entry.plays, *entry.account(self._terminal.playout.on)))
+
+    def _write(self, entry: Entry, now: Moment) -> None:
+        record = self._record(entry, now)
+        self._logbook.add(record)
+        # By repr, so that no line break or escape code in an alert reaches the log as such.
+        account = repr(record["account"])[1:-1]
+        if entry.fate is Fate.REFUSED:
+            log.error("refused %r (%r): %s", entry.headline, entry.identifier, account)
+        else:
+            log.info("alert %r %r: %s", entry.identifier, entry.headline, account)
+
+    def _record(self, entry: Entry, now: Moment) -> Record:
+        """What Hubei 8.1 asks for. The text is left out once it has been heard."""
+        terminal, bulletin = self._terminal, entry.bulletin
+        account = entry.account(terminal.playout.on)
+        arrived = self._arrived.pop(entry.key, None) if entry.published else None
+        unheard = bulletin and not entry.plays
+        return {
+            "time": now.wall.isoformat(timespec="milliseconds"),
+            "clock_trusted": now.trusted,
+            "identifier": entry.identifier,
+            "kind": entry.kind,
+            "severity": entry.severity,
+            "drill": entry.drill,
+            "sender": entry.sender,
+            "sent": entry.sent.isoformat() if entry.sent else None,
+            "received": entry.received.isoformat(timespec="milliseconds"),
+            "link": entry.link or "local",
+            "delay_ms": None if arrived is None else round((now.mono - arrived) * 1000),
+            "area": entry.area,
+            "headline": entry.headline,
+            "text": next(iter(bulletin.texts.values()), "") if bulletin and unheard else "",
+            "intensity": entry.shaking.intensity if entry.shaking else None,
+            "ends": entry.ends,
+            "note": entry.note,
+            "state": entry.fate,
+            "plays": entry.plays,
+            "client_status": int(entry.outcome(terminal.playout.on).status),
+            "account": "; ".join(wording.en for wording in account),
+            "account_zh": "；".join(wording.zh for wording in account),
+            "contact": terminal.registration.standing.contact or terminal.config.terminal.phone,
+        }

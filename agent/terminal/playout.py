@@ -172,8 +172,8 @@ class Playout:
         # A quake's warning is over in a minute, long before it can be found false, and people wait outside.
         felt = next((other for other in relatives if now.wall - other.received < REVOCABLE), None)
         if outputs and entry.shaking and felt and felt.shaking:
-            plain = quake.revocation_text(felt.shaking, entry.shaking.report.cancel_reason or "")
-            bulletin = replace(bulletin, severity=felt.severity, shaking=None)
+            plain = quake.revocation_text(felt.shaking, entry.note, now.known)
+            bulletin = replace(bulletin, severity=felt.severity, sent=now.known, shaking=None)
         elif outputs and ended:
             warning = min(ended, key=lambda bulletin: bulletin.rank)
             plain = f"以下预警已经解除：{warning.headline}。"

@@ -67,7 +67,7 @@ class Shelf:
                     if self._unwritten.get(name) is content:
                         del self._unwritten[name]
         with contextlib.suppress(OSError):
-            self._prune()
+            self._prune({self._path(name) for name in unwritten})
 
     def fetch(self, resource: Resource) -> None:
         """Returns at once: the warning does not wait for its audio."""
@@ -106,9 +106,12 @@ class Shelf:
     def _path(self, name: str) -> Path:
         return self._folder / hashlib.sha256(name.encode(errors="replace")).hexdigest()[:32]
 
-    def _prune(self) -> None:
+    def _prune(self, fresh: set[Path]) -> None:
+        """`fresh` are the newest whatever their dates say, for the clock may have been set back."""
         total = 0
-        newest_first = sorted(self._folder.iterdir(), key=lambda path: -path.stat().st_mtime)
+        newest_first = sorted(
+            self._folder.iterdir(), key=lambda path: (path not in fresh, -path.stat().st_mtime)
+        )
         for count, path in enumerate(newest_first):
             total += path.stat().st_size
             if total > DISK_BYTES or count >= DISK_FILES:

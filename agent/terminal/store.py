@@ -49,7 +49,7 @@ class Store:
     def __init__(
         self, folder: Path, on_emptied: Callback = lambda: None, first: Callback = lambda: None
     ) -> None:
-        """`first` runs before each write, for the attachments that its records may name."""
+        """`first` runs before each write, for the files that must be on disk before its records."""
         self.fault = Condition(self.name)
         self.caveat = Condition(self.name)  # It was damaged, and has been replaced.
         self._path = folder / FILE_NAME

@@ -28,6 +28,9 @@ PART_NAMES = {
     "mqtt": "网络",
     "beidou": "北斗短报文",
     "gnss": "卫星定位",
+    "voice": "语音",
+    "amplifier": "功放",
+    "gateway": "网关",
     "panel": "面板",
     "store": "存储",
     "control": "本地控制",
@@ -98,6 +101,8 @@ class Supervisor:
                 found.append(_about(part.name, fault))
             if caveat:
                 terminal.caveats.append(_about(part.name, caveat))
+        if trouble := self._daemon.logbook.caveat.trouble:
+            terminal.caveats.append(_about("store", trouble))
         if self._panel:
             self._light(self._panel)
         if self._display:
@@ -144,6 +149,8 @@ class Supervisor:
             notes = [verdict, *failed]
             log.log(logging.ERROR if failed else logging.INFO, "; ".join(map(str, notes)))
             daemon = self._daemon
+            if head := daemon.logbook.head:  # Off the box, it shows a chain that was rewritten whole.
+                notes.append(Wording(f"log record {head[0]} is {head[1]}", f"预警日志已记至第 {head[0]} 条"))
             daemon.inbox.post(lambda: daemon.terminal.report_status(link, daemon.clock.now(), notes))
 
         threading.Thread(target=run, name="selftest", daemon=True).start()

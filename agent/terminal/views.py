@@ -54,7 +54,11 @@ def status(daemon: "Daemon", now: Moment, lang: str) -> Json:
         "contact": registration.standing.contact,
         "links": {link.name: link.up for link in daemon.links},
         "position": _position(daemon, now),
-        "clock": {"time": _iso(now.wall), "trusted": now.trusted, "source": daemon.clock.source or None},
+        "clock": {
+            "time": _iso(now.wall),
+            "trusted": now.trusted,
+            "source": daemon.clock.source if now.trusted else None,
+        },
         "outputs_on": playout.on,
         "volume": terminal.volume,
         "devices": [

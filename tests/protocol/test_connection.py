@@ -29,6 +29,18 @@ def test_acknowledgements_keep_their_order_so_that_nothing_undone_is_lost(mosqui
         assert [messages.get(timeout=20)[1] for _ in range(2)] == [b"2", b"3"]
 
 
+def test_what_waited_at_the_broker_is_handed_on_only_when_it_can_be_answered(mosquitto):
+    connection, messages = connect(mosquitto.url)
+    with closing(connection):
+        connection.publish("t", b"never acknowledged")
+        messages.get(timeout=20)
+    could_answer = queue.SimpleQueue()
+    again = Connection(connection.settings, "a", ["t"], lambda *_: could_answer.put(again.up), lambda: None)
+    with closing(again):
+        again.start()
+        assert could_answer.get(timeout=20)
+
+
 def test_the_next_broker_is_tried_and_a_publish_counts_only_when_acknowledged(mosquitto):
     connection, _ = connect(f"mqtt://127.0.0.1:{free_port()}", mosquitto.url)
     with closing(connection):

@@ -51,15 +51,26 @@ def test_a_week_rollover_is_not_believed():
 
 
 @pytest.mark.parametrize("step", [-30 * YEAR, -timedelta(days=30), 10 * YEAR])
-@pytest.mark.parametrize("source", ["configured", "ntp"])
-def test_a_step_of_the_system_clock_changes_nothing(step, source):
-    world = World(trust=source == "configured")
-    world.ntp = source == "ntp"
+def test_a_step_of_the_system_clock_changes_nothing_after_ntp(step):
+    world = World()
+    world.ntp = True
     world.after()
     assert world.clock.doubt() is None
     world.system += step
     world.ntp = False  # As the kernel does on a step.
     assert world.after(60).known == NOON + timedelta(seconds=60)
+
+
+@pytest.mark.parametrize("step", [-timedelta(days=30), 10 * YEAR])
+@pytest.mark.parametrize("corrected", [False, True])
+def test_a_configured_clock_that_is_stepped_is_doubted_until_the_platform_takes_a_side(step, corrected):
+    world = World(trust=True)
+    world.after()
+    world.system += step
+    assert (world.after().trusted, world.after().earliest) == (False, min(NOON, NOON + step))
+    truth = NOON + step if corrected else NOON
+    world.clock.hear(truth)
+    assert world.after(60).known == truth + timedelta(seconds=60)
 
 
 def test_the_last_trusted_time_is_a_floor_that_runs_on():
