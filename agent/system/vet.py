@@ -8,6 +8,7 @@ from pathlib import Path
 from agent.config import Config, load
 from agent.config.schema import ConfigError
 from agent.links import tls
+from agent.web.server import Token
 from drivers.base import Problem
 
 
@@ -42,6 +43,10 @@ def vet(config: Config) -> None:
         config.trust.keyring()
     if config.beidou:
         config.beidou.keys()
+    if config.web and config.web.token_file:
+        Token(config.web.token_file)
+    if config.web and config.web.cert_file:
+        tls.server(config.web.cert_file, config.web.key_file)
 
 
 if __name__ == "__main__":

@@ -102,8 +102,9 @@ def test_only_what_is_named_is_taken_and_sound_is_untouched(card):
         (configuration(**TLS | {"mqtt__ca_file": "BOOT/a.crt"}), '请写成 "a.crt"'),
         (configuration(mqtt__url="mqtts://127.0.0.1", mqtt__ca_file="dalaba.toml"), "PEM"),
         (configuration(trust__platform_keys="../boot/a.pub"), "找不到"),
+        (configuration(web__host="127.0.0.1", web__token_file="dalaba.toml"), "不是有效的令牌"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_mistake_is_explained_on_the_card(card, text, cause):
     if text:
