@@ -76,7 +76,8 @@ def _run(config: PlatformConfig, _args: argparse.Namespace) -> int:
             platform = stack.enter_context(Platform(replace(config, mqtt=MqttSettings((url,)))))
             platform.connected.wait(10)  # A new broker keeps nothing for a subscriber that it has not met.
             print(f"broker: {url} (embedded, for this machine only)", flush=True)
-        stopping.wait()
+        while not stopping.wait(1):  # A signal that another thread takes does not wake this one.
+            pass
     return 0
 
 
