@@ -23,6 +23,7 @@ def read(node: Node) -> QuakeReport:
     event_id, suffix = node.word("eventid"), None
     if numbered := _NUMBERED.fullmatch(event_id):
         event_id, suffix = numbered.groups()
+    number = _optional(node, 0, 1e6, "ReportNum", "updates")
     if not event_id:
         raise Unreadable("EventID is missing", "缺少 EventID")
     given = node.word(*_ORIGIN)
@@ -34,7 +35,7 @@ def read(node: Node) -> QuakeReport:
     revoked = node.word("iscancel").lower() == "true"
     return QuakeReport(
         event_id=event_id,
-        number=int(_optional(node, 0, 1e6, "ReportNum", "updates") or suffix or 1),
+        number=int((suffix or 1) if number is None else number),
         origin=origin,
         place=one_line(node.prose("hypocenter", "placename")),
         epicentre=Position(_required(node, -180, 180, "Longitude"), _required(node, -90, 90, "Latitude")),

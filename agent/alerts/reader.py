@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from agent.alerts import cap, ebm, eew, encoding, nodes
-from agent.alerts.model import Alert, Info, NotAnAlert, QuakeReport, Unreadable
+from agent.alerts.model import Alert, Finding, Info, NotAnAlert, QuakeReport, Unreadable
 from agent.alerts.nodes import Node
 
 MAX_IDENTIFIER = 256
@@ -25,11 +25,15 @@ def read(content: bytes) -> tuple[Alert | QuakeReport, ...]:
     try:
         root, repairs = nodes.parse(content)
         items: list[Alert | QuakeReport] = []
+        problems: list[Unreadable] = []
         for item in _search(root):
-            _check_limits(item, len(items))
-            if repairs and isinstance(item, Alert):
-                item = replace(item, findings=repairs + item.findings)
-            items.append(_trimmed(item))
+            if isinstance(item, Unreadable):
+                problems.append(item)
+            else:
+                _check_limits(item, len(items))
+                items.append(_trimmed(item))
+        if problems and not items:
+            raise problems[0]
     except NotAnAlert:
         raise
     except Unreadable as problem:
@@ -37,19 +41,32 @@ def read(content: bytes) -> tuple[Alert | QuakeReport, ...]:
         raise
     if not items:
         raise _not_an_alert(root)
-    return tuple(items)
+    # One unreadable alert in a list must not silence the others, nor pass unnoticed.
+    for en, zh in (problem.wording for problem in problems[:1]):
+        repairs += (
+            Finding.suspect(
+                "repair", f"another alert in the file is unreadable: {en}", f"文件中另有预警无法读取：{zh}"
+            ),
+        )
+    return tuple(
+        replace(item, findings=repairs + item.findings) if repairs and isinstance(item, Alert) else item
+        for item in items
+    )
 
 
-def _search(node: Node) -> Iterator[Alert | QuakeReport]:
-    if cap.is_alert(node):
-        yield cap.read(node)
-    elif ebm.is_alert(node):
-        yield ebm.read(node)
-    elif eew.is_report(node):
-        yield eew.read(node)
-    else:
-        for child in node.children():
-            yield from _search(child)
+def _search(node: Node) -> Iterator[Alert | QuakeReport | Unreadable]:
+    try:
+        if cap.is_alert(node):
+            yield cap.read(node)
+        elif ebm.is_alert(node):
+            yield ebm.read(node)
+        elif eew.is_report(node):
+            yield eew.read(node)
+        else:
+            for child in node.children():
+                yield from _search(child)
+    except Unreadable as problem:
+        yield problem
 
 
 def _check_limits(item: Alert | QuakeReport, count: int) -> None:

@@ -36,7 +36,7 @@ def say(en: str, zh: str) -> str:
 def ask(args: argparse.Namespace, do: str, **details: object) -> Json:
     """JSON is for scripts, so it is in English whatever the locale."""
     lang = "en" if getattr(args, "json", False) else language()
-    return control.ask(config.load(args.config).terminal.state_dir, {"do": do, "lang": lang, **details})
+    return control.ask(config.state_dir(args.config), {"do": do, "lang": lang, **details})
 
 
 def print_json(*objects: Json) -> None:

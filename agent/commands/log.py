@@ -44,7 +44,7 @@ def count(text: str) -> int:
 
 
 def run(args: argparse.Namespace) -> int:
-    state_dir = config.load(args.config).terminal.state_dir
+    state_dir = config.state_dir(args.config)
     if args.verify:
         return _verify(logbook.audit(state_dir), args.json)
     records = _matching(logbook.read(state_dir), args)

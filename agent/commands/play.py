@@ -26,9 +26,7 @@ def run(args: argparse.Namespace) -> int:
     else:
         for alert in alerts:
             print(f"{_verdict(alert['repeat'], alert['state'] == 'live')}  {describe(alert)}")
-    taken = [
-        not alert["repeat"] and (alert["state"] == "live" or alert["kind"] == "all_clear") for alert in alerts
-    ]
+    taken = [not alert["repeat"] and (alert["state"] == "live" or alert["ends"]) for alert in alerts]
     return 0 if any(taken) or not alerts else 1
 
 

@@ -7,7 +7,7 @@ from agent.config.beidou import BeidouSettings, GatewaySettings, GnssSettings
 from agent.config.fax import FaxSettings
 from agent.config.led import LedSettings
 from agent.config.mqtt import MqttSettings
-from agent.config.schema import ConfigError, build, read_toml
+from agent.config.schema import ConfigError, build, read_toml, to_path
 from agent.config.speaker import GpioSettings, SpeakerSettings
 from agent.config.terminal import AlertSettings, TerminalSettings
 from agent.config.trust import TrustSettings
@@ -65,6 +65,14 @@ class Config:
         if self.gateway or not self.mqtt:
             return 1
         return 0 if self.speaker else 4 if self.led else 3
+
+
+def state_dir(path: Path) -> Path:
+    """Only that, so that a slip elsewhere in the file cannot keep anyone from stopping a siren."""
+    table = read_toml(path).get("terminal")
+    if isinstance(table, dict) and isinstance(folder := table.get("state_dir"), str):
+        return to_path(folder, path.absolute().parent)
+    return load(path).terminal.state_dir
 
 
 def load(path: Path) -> Config:

@@ -66,8 +66,8 @@ def _broker(url: str) -> Broker:
         )
     try:
         parts = urlsplit(url)
-        if parts.hostname and parts.hostname.encode("idna"):
+        if parts.scheme in PORTS and parts.hostname and parts.hostname.encode("idna"):
             return Broker(parts.hostname, parts.port or PORTS[parts.scheme], parts.scheme == "mqtts")
-    except (KeyError, ValueError):
+    except ValueError:
         pass
     raise ConfigError("url", f"{url!r} will not do; use mqtts://host:port", "应写成 mqtts://主机:端口")

@@ -10,6 +10,7 @@ own table.
 import codecs
 import dataclasses
 import math
+import os
 import re
 import tomllib
 from collections.abc import Collection, Mapping
@@ -125,6 +126,10 @@ def build(kind: type[T], table: object, folder: Path, key: str = "") -> T:
         raise ConfigError(prefix + error.key, error.en, error.zh) from None
 
 
+def to_path(text: str, folder: Path) -> Path:
+    return folder / os.path.expanduser(text.strip())  # noqa: PTH111 (pathlib's raises for an unknown user)
+
+
 def _unknown(prefix: str, name: str, known: Collection[str]) -> ConfigError:
     from difflib import get_close_matches
 
@@ -171,7 +176,7 @@ def _convert(hint: Any, value: Any, folder: Path, key: str) -> Any:
     if dataclasses.is_dataclass(hint):
         return build(hint, value, folder, key)  # type: ignore[arg-type]
     if hint is Path:
-        return folder / Path(_convert(str, value, folder, key)).expanduser()
+        return to_path(_convert(str, value, folder, key), folder)
     if hint is Address:
         text = _convert(str, value, folder, key)
         return Address(text if "://" in text else folder / text)

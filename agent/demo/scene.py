@@ -1,6 +1,6 @@
 """What the demo sends, and the place and time in which its terminal stands."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
@@ -41,6 +41,7 @@ class Scene:
     area_code: str = VILLAGE
     position: Position = HOME
     attachments: tuple[File, ...] = ()
+    remark: str = ""
 
 
 def rainstorm() -> Scene:
@@ -88,13 +89,16 @@ def around(path: Path) -> Scene:
     code = place.area_code if place else VILLAGE
     names = {resource.name for info in infos for resource in info.resources if is_plain_name(resource.name)}
     beside = [path.parent / name for name in sorted(names) if len(name.encode()) < 256]
-    return Scene(
-        file,
-        _while_in_force(item, infos),
-        code,
-        (place and place.position) or CAPITALS.get(code[:2], HOME),
-        tuple(File(found.name, found.read_bytes()) for found in beside if found.is_file()),
-    )
+    position = (place and place.position) or CAPITALS.get(code[:2], HOME)
+    remark = ""
+    if not area.covers((part for info in item.infos for part in info.areas), area.Place(code, position)):
+        remark = "The alert names no place where a terminal could stand, so it is sent without its areas."
+        file = File(
+            file.name,
+            writer.write(replace(item, infos=tuple(replace(info, areas=()) for info in item.infos))),
+        )
+    attachments = tuple(File(found.name, found.read_bytes()) for found in beside if found.is_file())
+    return Scene(file, _while_in_force(item, infos), code, position, attachments, remark)
 
 
 def _while_in_force(alert: Alert, infos: tuple[Info, ...]) -> datetime:

@@ -128,6 +128,8 @@ class Show:
         terminal = self._daemon.terminal
         self._step(f"Terminal {terminal.config.terminal.client_id} files its details (Resource, Flag 1).")
         self._say(f"It stands in area {self.scene.area_code}, at {self.scene.time:%Y-%m-%d %H:%M %z}.")
+        if self.scene.remark:
+            self._say(self.scene.remark)
         data_id = self._wait(lambda: terminal.registration.standing.data_id, "the registration")
         self._say(f"The platform confirms it, with dataId {data_id}.")
         self._step("The platform probes, and the terminal answers with its health and GNSS position.")

@@ -9,6 +9,7 @@ import itertools
 import logging
 import socket
 import ssl
+import struct
 import threading
 import time
 from collections import deque
@@ -30,8 +31,9 @@ log = logging.getLogger(__name__)
 
 RETRY_SECONDS = 1.0
 CONNECT_SECONDS = 3.0  # With the pause above, a broker that returns is found within 5 s.
-HANDSHAKE_SECONDS = 15.0
-PUBACK_SECONDS = 20.0  # A NATS node that loses its leader never acknowledges some publishes.
+ANSWER_SECONDS = 15.0  # A NATS node that loses its leader never acknowledges some publishes.
+BUSY_BYTES = 512  # More than pings: a large file is on its way, and the answer may be behind it.
+TCP_INFO = struct.Struct("120x QQ")  # Linux's tcpi_bytes_acked and tcpi_bytes_received.
 INFLIGHT = 100
 
 Callback = Callable[[], None]
@@ -108,15 +110,16 @@ class Connection:
         """Run one session to its end, and return why it ended."""
         session = self._session = _Session(self, broker, self._earliest())
         try:
-            if not session.ready.wait(HANDSHAKE_SECONDS):
-                return _unreachable(broker, TimeoutError("no answer"))
+            while not session.ready.wait(2):
+                if not session.is_sound():
+                    return _unreachable(broker, TimeoutError("no answer"))
             if not (session.ended.is_set() or self._closing.is_set()):
                 self.broker = broker
                 self.fault.set(None)
                 log.info("mqtt: connected to %s", broker)
                 self._on_change()
                 session.open()
-                while not session.ended.wait(2) and session.sound:
+                while not session.ended.wait(2) and session.is_sound():
                     pass
             return session.trouble
         finally:
@@ -143,6 +146,7 @@ class _Session:
         self._sent: dict[int, Callback | None] = {}
         self._acked_early: set[int] = set()
         self._progress = time.monotonic()
+        self._moved = 0
         self._door = threading.Lock()
         self._held: list[MQTTMessage] | None = []
 
@@ -170,11 +174,20 @@ class _Session:
         client.connect(broker.host, broker.port, settings.keepalive_seconds)
         client.loop_start()
 
-    @property
-    def sound(self) -> bool:
-        """Whether the network thread lives, and the broker acknowledges what it is sent."""
+    def is_sound(self) -> bool:
+        """Whether the network thread lives, and the broker answers what it is sent."""
+        if isinstance(stream := self._client.socket(), socket.socket):
+            with contextlib.suppress(OSError, struct.error):
+                moved = sum(
+                    TCP_INFO.unpack(stream.getsockopt(socket.IPPROTO_TCP, socket.TCP_INFO, TCP_INFO.size))
+                )
+                if moved - self._moved > BUSY_BYTES:
+                    self._progress = time.monotonic()
+                self._moved = moved
         thread = self._client._thread  # paho offers no public way to see that it died.
-        overdue = self._sent and time.monotonic() - self._progress > PUBACK_SECONDS
+        overdue = (
+            self._sent or not self.ready.is_set()
+        ) and time.monotonic() - self._progress > ANSWER_SECONDS
         return thread is not None and thread.is_alive() and not overdue
 
     def publish(self, topic: str, payload: bytes, delivered: Callback | None) -> None:
@@ -191,7 +204,7 @@ class _Session:
             delivered()
 
     def open(self) -> None:
-        """Hand on what waited at the broker. It comes before SUBACK, when no reply could yet be sent."""
+        """Hand on what waited at the broker. It comes at once, before a reply could be sent."""
         with self._door:
             held, self._held = self._held, None
             for message in held or ():
@@ -215,7 +228,7 @@ class _Session:
         client.on_connect = client.on_subscribe = client.on_message = None
         client.on_publish = client.on_disconnect = None
 
-    def _on_connect(self, client: Client, _data: Any, _flags: Any, reason: ReasonCode, _props: Any) -> None:
+    def _on_connect(self, client: Client, _data: Any, flags: Any, reason: ReasonCode, _props: Any) -> None:
         if reason.is_failure:
             self.end(
                 Wording(
@@ -229,7 +242,7 @@ class _Session:
         )
         if self._owner.filters:
             client.subscribe([(topic, 1) for topic in self._owner.filters])
-        else:
+        if flags.session_present or not self._owner.filters:  # SUBACK may be behind a long backlog.
             self.ready.set()
 
     def _on_subscribe(self, _client: Client, _data: Any, _mid: int, codes: list[ReasonCode], _: Any) -> None:

@@ -63,8 +63,10 @@ class Clock:
         self._monotonic = monotonic
         self._synchronised = synchronised
         self._trusted: float | None = None
+        self._stored = 0.0  # The last trusted time of an earlier run.
         self._floor: float | None = None
         self._rival: float | None = None  # A configured clock was stepped: a correction, or a fault?
+        self._platform = 0.0
         self._overruled = 0.0  # A rival that the platform spoke against.
         self._vouched: tuple[float, float] | None = None  # The offset, and when it lapses.
         self._gnss = (0.0, 0)  # The offset, and how many fixes in a row gave it.
@@ -84,7 +86,8 @@ class Clock:
 
     def resume(self, last_trusted: datetime) -> None:
         """Take the last trusted time of an earlier run as the floor."""
-        self._floor = last_trusted.timestamp() - self._monotonic()
+        self._stored = last_trusted.timestamp()
+        self._floor = self._stored - self._monotonic()
 
     def assume(self, when: datetime) -> None:
         """Believe that it is `when` now, as the demo does to meet an alert in its own time."""
@@ -123,9 +126,11 @@ class Clock:
 
     def hear(self, platform_time: datetime | None) -> None:
         """The platform's time is no source, but it settles which side of a step was right."""
-        if platform_time is None or self._rival is None or self._trusted is None:
+        if platform_time is None:
             return
-        offset = platform_time.timestamp() - self._monotonic()
+        offset = self._platform = platform_time.timestamp() - self._monotonic()
+        if self._rival is None or self._trusted is None:
+            return
         if abs(offset - self._rival) < STEP_SECONDS:
             self._trusted, self._rival = self._rival, None
         elif abs(offset - self._trusted) < STEP_SECONDS:
@@ -140,9 +145,11 @@ class Clock:
 
     def _follow_configured(self, offset: float) -> None:
         if self._trusted is None:
-            # A clock that lags the floor was restored from its last saved time, and is wrong. One that is
-            # over a day behind was put right by hand, after a wrong time had been stored.
-            if self._floor is None or not STEP_SECONDS < self._floor - offset < 86400:
+            # A clock that lags the stored time was restored from an older one, or put right by hand after
+            # a wrong time had been stored. It is believed once it catches up, or the platform agrees with
+            # it, or if it is so far behind that waiting would deafen the terminal.
+            lag = self._stored - offset - self._monotonic()
+            if not STEP_SECONDS < lag < 86400 or abs(offset - self._platform) < STEP_SECONDS:
                 self._trusted, self.source = offset, "configured"
         elif abs(offset - self._trusted) < STEP_SECONDS:
             self._trusted, self._rival = offset, None

@@ -80,7 +80,8 @@ class Console:
         entries = terminal.take(opened, now)
         return {
             "alerts": [
-                {**views.entry(entry, terminal, lang), "repeat": entry.serial <= serial} for entry in entries
+                {**views.entry(entry, terminal, lang), "repeat": entry.serial <= serial, "ends": entry.ends}
+                for entry in entries
             ]
         }
 

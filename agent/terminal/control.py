@@ -20,6 +20,7 @@ from drivers.base import Problem, Wording
 NAME = "control.sock"
 MAX_REQUEST = 2 * MAX_FILE_BYTES
 ANSWER_SECONDS = 60.0
+CHECK_SECONDS = 10.0
 
 Json = dict[str, Any]
 
@@ -70,6 +71,7 @@ class ControlSocket:
         self._answer = answer
         self._folder: int | None = None
         self._listener: socket.socket | None = None
+        self._lock = threading.Lock()
         self._closing = threading.Event()
         with contextlib.suppress(OSError):
             self._claim()
@@ -83,13 +85,18 @@ class ControlSocket:
 
     def close(self) -> None:
         self._closing.set()
-        if self._listener and self._folder is not None:
+        with self._lock:
+            self._let_go()
+
+    def _let_go(self) -> None:
+        listener, folder, self._listener, self._folder = self._listener, self._folder, None, None
+        if listener:
             with contextlib.suppress(OSError):
-                self._listener.shutdown(socket.SHUT_RDWR)
-                os.unlink(NAME, dir_fd=self._folder)
-            self._listener.close()
-        if self._folder is not None:
-            os.close(self._folder)
+                listener.shutdown(socket.SHUT_RDWR)
+                os.unlink(NAME, dir_fd=folder)
+            listener.close()
+        if folder is not None:
+            os.close(folder)
 
     def _claim(self) -> int:
         if self._folder is None:
@@ -115,6 +122,7 @@ class ControlSocket:
             listener.bind(_address(folder))
             os.chmod(NAME, 0o660, dir_fd=folder)  # Nobody can connect before `listen`.
             listener.listen()
+            listener.settimeout(CHECK_SECONDS)
         except (OSError, Problem) as error:
             listener.close()
             cause = getattr(error, "strerror", None) or error
@@ -129,17 +137,21 @@ class ControlSocket:
             self.fault.set(None)
 
     def _run(self) -> None:
-        while not self._listener:
-            if self._closing.wait(10):
-                return
-            self._listen()
         while not self._closing.is_set():
             try:
-                line, _ = self._listener.accept()
+                if listener := self._listener:
+                    # A thread each, so that `stop` never waits for a self-test.
+                    threading.Thread(target=self._serve, args=listener.accept()[:1], daemon=True).start()
+                    continue
+                self._closing.wait(CHECK_SECONDS)
             except OSError:
-                self._closing.wait(1)
-            else:  # A thread each, so that `stop` never waits for a self-test.
-                threading.Thread(target=self._serve, args=(line,), name=self.name, daemon=True).start()
+                self._closing.wait(0.1)
+            with self._lock:
+                if not (
+                    self._closing.is_set() or (self._listener and os.access(self._state_dir / NAME, os.F_OK))
+                ):
+                    self._let_go()  # The folder may have been removed, and made again.
+                    self._listen()
 
     def _serve(self, line: socket.socket) -> None:
         with line, contextlib.suppress(OSError), line.makefile("rb") as reader:

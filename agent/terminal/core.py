@@ -18,9 +18,9 @@ from agent.config import Config
 from agent.links.base import Arrival
 from agent.outputs.base import Progress
 from agent.protocol import confirms, orders
-from agent.protocol.files import File, Namer
+from agent.protocol.files import File
 from agent.protocol.identity import short
-from agent.protocol.reports import Client, ClientReport, ClientStatus, Counts, Filing, Flag, Report
+from agent.protocol.reports import ClientStatus
 from agent.terminal import sniff
 from agent.terminal.clock import Moment
 from agent.terminal.entry import Entry, Fate
@@ -31,6 +31,7 @@ from agent.terminal.opener import Opened, Refusal, explain, open_file
 from agent.terminal.playout import Cues, Playout
 from agent.terminal.receipts import Receipts
 from agent.terminal.registration import Registration
+from agent.terminal.scribe import Scribe
 from agent.terminal.state import Facts, Letter, Saved
 from drivers.base import Wording
 
@@ -38,7 +39,6 @@ log = logging.getLogger(__name__)
 
 ORDER_LIFE = timedelta(hours=1)  # A `stop` that waited out an outage must not silence the next alert.
 KEEP_SECONDS = 3600.0  # How often the time and the position are stored: an SD card wears.
-ROUTINE = 100  # The rank of filings and status reports, behind every receipt.
 
 
 @dataclass(slots=True)
@@ -70,14 +70,15 @@ class Terminal:
         self.intake = Intake(gate or Gate(config), self.playout)
         self.receipts = Receipts(self.playout, self.intake, now)
         self.facts = replace(saved.facts, set_up=saved.facts.set_up or now.wall, boot=boot)
-        details = hashlib.sha256(repr(self._client(config.terminal.position)).encode()).hexdigest()[:16]
+        self._scribe = Scribe(config, self.facts.set_up)
         again = config.terminal.register_again_minutes * 60
-        self.registration = Registration(config.terminal.client_id, details, saved.facts.standing, again)
+        self.registration = Registration(
+            config.terminal.client_id, self._scribe.details, saved.facts.standing, again
+        )
         self.keyring = config.trust.keyring() if config.trust else None
         self._stored = saved.facts
         self._keep_at = 0.0
         self._known = (False, False)  # The time, and the position.
-        self._namer = Namer()
         self._effects = Effects()
         if saved.facts.boot != boot:
             self._rebase(now)
@@ -133,7 +134,7 @@ class Terminal:
 
     def report_status(self, link: str, now: Moment, notes: Iterable[Wording] = ()) -> None:
         told = [*notes, *self.faults, *self.caveats]
-        self._effects.replies.append(self._report("Status", self.health, told, now, link))
+        self._effects.replies.append(self._scribe.status(self.health, told, self.position, link, now.wall))
 
     # What follows from them.
 
@@ -144,8 +145,12 @@ class Terminal:
     def effects(self, now: Moment) -> Effects:
         effects, self._effects = self._effects, Effects()
         if flag := self.registration.due(now.mono):
-            effects.replies.append(self._filing(flag, now))
-        effects.receipts += [self._receipt(entry, now) for entry in self.receipts.due(now)]
+            effects.replies.append(self._scribe.filing(flag, self.position, now.wall))
+        for entry in self.receipts.due(now):
+            self.counters["receipts"] += 1
+            effects.receipts.append(
+                self._scribe.receipt(entry, entry.account(self.playout.on), self.position, now.wall)
+            )
         effects.entries, self.ledger.changed = self.ledger.changed, {}
         self._update_facts(now, alerting=bool(effects.entries))
         if self.facts != self._stored:
@@ -229,57 +234,6 @@ class Terminal:
         elif audio.uri and not entry.results:
             self._effects.wanted.append(audio)
 
-    # Writing.
-
-    def _client(self, position: Position | None) -> Client:
-        terminal = self.config.terminal
-        return Client(
-            terminal.client_id,
-            self.config.client_style,
-            terminal.area_code,
-            terminal.address,
-            position,
-            self.facts.set_up,
-            terminal.model,
-            terminal.person,
-            terminal.phone,
-        )
-
-    def _filing(self, flag: Flag, now: Moment) -> Letter:
-        name = self._namer.name("Resource", self.config.terminal.vendor_id, now.wall)
-        return Letter(name, Filing(flag, (self._client(self.position),)).write().decode(), ROUTINE)
-
-    def _receipt(self, entry: Entry, now: Moment) -> Letter:
-        assert entry.reported
-        self.counters["receipts"] += 1
-        told, outcome = entry.account(self.playout.on), entry.reported
-        rank = entry.bulletin.rank if entry.bulletin else ROUTINE - 1
-        letter = self._report("Report", outcome.status, told, now, entry.link, entry, outcome.counts)
-        return replace(letter, rank=rank)
-
-    def _report(
-        self,
-        kind: str,
-        status: ClientStatus,
-        told: list[Wording],
-        now: Moment,
-        link: str,
-        entry: Entry | None = None,
-        counts: Counts | None = None,
-    ) -> Letter:
-        terminal = self.config.terminal
-        report = Report(
-            terminal.vendor_id,
-            (ClientReport(terminal.client_id, self.config.client_style, status, self.position),),
-            identifier=entry.identifier if entry else "",
-            counts=counts,
-            started=entry.received if entry else now.wall,
-            returned=now.wall,
-            note="\n".join([*(wording.zh for wording in told), *(wording.en for wording in told)]),
-        )
-        name = self._namer.name(kind, terminal.vendor_id, now.wall)
-        return Letter(name, report.write().decode(), ROUTINE, link)
-
     # Keeping.
 
     def _update_facts(self, now: Moment, alerting: bool) -> None:
@@ -287,6 +241,8 @@ class Terminal:
         known = (now.trusted, self.fix is not None)
         if alerting or now.mono >= self._keep_at or known != self._known:
             self._keep_at, self._known = now.mono + KEEP_SECONDS, known
+            if self.playout.live:
+                self.facts = replace(self.facts, uptime=now.mono)
             self.facts = replace(
                 self.facts, last_trusted=now.known or self.facts.last_trusted, last_fix=self.fix
             )
@@ -305,6 +261,8 @@ class Terminal:
             if entry.kind is not Kind.WARNING and not (now.trusted and entry.bulletin.expires):
                 self.playout.end(entry, Fate.EXPIRED)
                 continue
-            entry.lapses = now.mono + self.playout.lifetime(entry.bulletin, now)
+            entry.lapses = now.mono + min(
+                entry.lapses - self.facts.uptime, self.playout.lifetime(entry.bulletin, now)
+            )
             entry.due = now.mono + self.config.alerts.repeat_seconds if entry.plays else 0.0
             self.ledger.touch(entry)

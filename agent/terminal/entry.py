@@ -57,7 +57,7 @@ class Outcome:
 
     status: ClientStatus
     counts: Counts
-    recipients: str = ""  # Each fax recipient's result is news in itself.
+    news: str = ""  # What is worth a receipt in itself: each fax recipient's result, or being dropped.
 
 
 PUBLISHED = (ClientStatus.NORMAL, Counts(1, 1, 0))
@@ -86,9 +86,10 @@ class Entry:
     drill: bool = False
     findings: tuple[Wording, ...] = ()
     ends: tuple[str, ...] = ()  # Keys of what it replaces or cancels.
+    elsewhere: bool = False
     number: int = 0  # Of the latest earthquake report.
     shaking: Shaking | None = None  # As it was last announced.
-    edition: int = 0  # How many times an earthquake warning has been raised.
+    edition: int = 0  # How many times a quake has grown, or the identifier has been used again.
     bulletin: Bulletin | None = None  # Only while live.
     lapses: float = 0.0  # Monotonic, so that it ends even if the clock is never trusted.
     due: float = 0.0  # Monotonic: no sound before this.
@@ -107,7 +108,7 @@ class Entry:
     def outcome(self, outputs_on: bool) -> Outcome:
         fax = self.results.get("fax")
         final = fax.note.en if fax and fax.note and fax.stage in (Stage.FINISHED, Stage.FAILED) else ""
-        return Outcome(*self._status(outputs_on), final)
+        return Outcome(*self._status(outputs_on), self.fate if self.fate is Fate.DROPPED else final)
 
     def _status(self, outputs_on: bool) -> tuple[ClientStatus, Counts]:
         if any(result.stage is Stage.FAILED for result in self.results.values()):

@@ -36,6 +36,7 @@ class Ruling:
     bulletin: Bulletin
     verification: Verification | None = None
     ends: tuple[str, ...] = ()  # Identifiers that it replaces or cancels, whether or not it plays.
+    elsewhere: bool = False  # Its areas leave this terminal out.
 
 
 class Gate:
@@ -57,12 +58,17 @@ class Gate:
         if isinstance(item, QuakeReport):
             return self._judge_quake(item, position, now, trusted)
         verification = self._verifier.verify(item, now if trusted else None, earlier)
+        lifts = any(found.rule == "5.5" and found.verdict is Verdict.ERROR for found in verification.findings)
+        if (
+            lifts and item.references
+        ):  # It says 解除 and is mismarked: with a siren it would be a false alarm.
+            item = replace(item, msg_type=MsgType.CANCEL)
         infos, elsewhere = self._infos_for_here(item, position)
         current = [info for info in infos if not (now and info.expires and info.expires <= now)]
         bulletin = self._bulletin(item, current or infos, now if trusted else None)
 
         def rule(decision: Decision, reason: Wording, ends: tuple[str, ...] = ()) -> Ruling:
-            return Ruling(decision, reason, bulletin, verification, ends)
+            return Ruling(decision, reason, bulletin, verification, ends, elsewhere)
 
         cancel = item.msg_type is MsgType.CANCEL
         ends = () if item.msg_type is MsgType.ALERT else item.references

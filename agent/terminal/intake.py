@@ -1,11 +1,11 @@
 """Turns rulings into entries: tells a new alert from a repeat, and sees when a quake has grown."""
 
 from dataclasses import replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from agent.alerts import quake
 from agent.alerts.bulletin import Bulletin, Kind
-from agent.alerts.model import Alert, Position, QuakeReport, Severity
+from agent.alerts.model import Alert, MsgType, Position, QuakeReport, Severity
 from agent.protocol.identity import short
 from agent.speech.phrases import Phrase
 from agent.terminal import reasons
@@ -16,6 +16,7 @@ from agent.terminal.playout import SPEAKER, Playout
 from drivers.base import Wording
 
 FATES = {Decision.PLAY: Fate.LIVE, Decision.SKIP: Fate.SKIPPED, Decision.REFUSE: Fate.REFUSED}
+REUSE = timedelta(minutes=10)  # Copies of one alert never differ by this much in their times.
 MAX_FINDINGS = 8
 MAX_IDENTIFIER = 300
 
@@ -33,10 +34,15 @@ class Intake:
         known = self._ledger.entries.get(short(ruling.bulletin.identifier))
         if isinstance(item, QuakeReport):
             entry.identifier, entry.number = item.event_id, item.number
-            if known and entry.kind is Kind.QUAKE and not self._has_grown(known, entry):
-                return known
-        # What was skipped is judged afresh: the position may be known by now, or the area given in full.
-        if known and known.fate is not Fate.SKIPPED and entry.kind is not Kind.QUAKE:
+        elif known and known.kind is Kind.WARNING and item.msg_type is MsgType.CANCEL:
+            # Under its alert's own identifier, it would pass for a repeat.
+            named = replace(
+                item, identifier=f"{item.identifier}-cancel", references=(item.identifier, *item.references)
+            )
+            entry = self.take(named, link, position, now)
+            entry.identifier = item.identifier
+            return entry
+        if known and not self._is_news(known, entry):
             if known.bulletin and known.bulletin.abridged and entry.bulletin and not entry.bulletin.abridged:
                 self._complete(known, known.bulletin, entry.bulletin)
             return known
@@ -95,6 +101,7 @@ class Intake:
                 Wording(*(f"{found.rule} {text}" for text in found.message)) for found in findings
             ),
             ends=tuple(dict.fromkeys(other for other in map(short, ruling.ends) if other != key)),
+            elsewhere=ruling.elsewhere,
             shaking=bulletin.shaking,
             bulletin=bulletin if ruling.decision is Decision.PLAY else None,
         )
@@ -102,6 +109,25 @@ class Intake:
     def _complete(self, entry: Entry, brief: Bulletin, full: Bulletin) -> None:
         texts = {output: full.texts.get(output) or text for output, text in brief.texts.items()}
         self._playout.amend(entry, replace(full, texts=texts, severity=brief.severity))
+
+    def _is_news(self, known: Entry, entry: Entry) -> bool:
+        """Whether `entry` is more than a repeat of `known`, whose identifier it has."""
+        if entry.kind is Kind.QUAKE:
+            return self._has_grown(known, entry)
+        if (
+            known.fate is Fate.SKIPPED
+        ):  # Judged afresh: the position may be known by now, or the area in full.
+            return True
+        if (
+            not (entry.bulletin and entry.kind is Kind.WARNING and entry.sent and known.sent)
+            or entry.drill > known.drill
+        ):
+            return False
+        # An issuer that uses an identifier twice is at fault, but its warning is still a warning.
+        later = entry.sent - known.sent
+        graver = (entry.drill, entry.severity.rank) < (known.drill, known.severity.rank)
+        entry.edition = known.edition + 1
+        return later > REUSE or (graver and later > -REUSE and known.kind is Kind.WARNING)
 
     def _has_grown(self, known: Entry, entry: Entry) -> bool:
         """Hubei 6.1.1: warn again when the intensity has risen by a degree, or the level has risen."""

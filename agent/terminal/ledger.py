@@ -57,19 +57,16 @@ class Ledger:
 
     def relatives(self, entry: Entry) -> list[Entry]:
         """Those that stem from anything that `entry` stems from, in order of arrival."""
-        keys = _closure(self._lineage(entry), lambda key: self._referrers.get(key, ()))
-        found = (self.entries[key] for key in keys - {entry.key} if key in self.entries)
-        return sorted(found, key=lambda relative: relative.serial)
+        keys = self._descendants(self._lineage(entry)) - {entry.key}
+        return sorted(
+            (self.entries[key] for key in keys if key in self.entries), key=lambda other: other.serial
+        )
 
-    def superseder(self, entry: Entry) -> Entry | None:
-        """The Update or Cancel that has ended `entry`, if there is one."""
-        return next(self._superseders(entry), None)
-
-    def _superseders(self, entry: Entry) -> Iterator[Entry]:
+    def superseders(self, entry: Entry) -> Iterator[Entry]:
+        """The Updates and Cancels that end `entry`, the last to arrive first."""
         if not entry.ends and entry.key not in self._referrers:
             return
-        ancestors = self._lineage(entry)
-        descendants = _closure({entry.key}, lambda key: self._referrers.get(key, ()))
+        ancestors, descendants = self._lineage(entry), self._descendants({entry.key})
         for other in reversed(self.relatives(entry)):
             if (
                 not other.ends
@@ -78,9 +75,21 @@ class Ledger:
             ):
                 continue
             older, newer = other.key in ancestors, other.key in descendants
-            # Siblings, and alerts that name each other, go by their times.
-            if newer if older != newer else _age(other) > _age(entry):
+            # One alert may be split into an Update for each county, so what is for elsewhere ends no sibling,
+            # unless it cancels the very alert that the sibling stems from.
+            if (
+                other.elsewhere
+                and not newer
+                and (other.kind is not Kind.ALL_CLEAR or ancestors.isdisjoint(other.ends))
+            ):
+                continue
+            # Siblings, alerts that name each other, and identifiers that were used again go by their times.
+            by_time = older == newer or (entry.edition and entry.kind is Kind.WARNING)
+            if _age(other) > _age(entry) if by_time else newer:
                 yield other
+
+    def _descendants(self, keys: set[str]) -> set[str]:
+        return _closure(keys, lambda key: self._referrers.get(key, ()))
 
     def _lineage(self, entry: Entry) -> set[str]:
         return _closure({entry.key}, lambda key: self.entries[key].ends if key in self.entries else ())

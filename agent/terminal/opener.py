@@ -54,7 +54,7 @@ def explain(error: Exception) -> Wording:
 
 
 def _read(file: File) -> Contents:
-    if message := confirms.read(file) or orders.read(file):
+    if not sniff.is_alert(file) and (message := confirms.read(file) or orders.read(file)):
         return message
     if not sniff.is_attachment(file):
         return reader.read(file.content)

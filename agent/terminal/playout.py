@@ -2,7 +2,7 @@
 
 Invariants:
 - An entry has a bulletin exactly while it is in `live`, and an entry that has ended never returns.
-  (A stronger report of an earthquake makes a new entry.)
+  (A quake that grows, or an identifier that is used again, makes a new entry.)
 - The speaker has at most one cue, and only a strictly more urgent alert takes it away.
 - Every change to an entry is marked in the ledger, to be stored and, if need be, reported.
 """
@@ -10,6 +10,7 @@ Invariants:
 import bisect
 from dataclasses import replace
 from datetime import datetime, time, timedelta
+from itertools import takewhile
 
 from agent.alerts import quake
 from agent.alerts.bulletin import Bulletin, Kind
@@ -42,6 +43,7 @@ class Playout:
         self._settings = settings
         self._outputs = outputs
         self._quiet = _hours(settings.quiet_hours) if settings.quiet_hours else None
+        self._deferred = {entry.key for entry in self.live if entry.ends}  # Updates not yet in effect.
         self._take = 0
         self._sound_began = False
         self._retry_at = 0.0
@@ -61,7 +63,9 @@ class Playout:
             entry.lapses = now.mono + self.lifetime(entry.bulletin, now)
             bisect.insort(self.live, entry, key=_order)
         relatives = self.ledger.relatives(entry) if entry.ends else []
-        ended = [bulletin for other in [*relatives, entry] if (bulletin := self._end_if_superseded(other))]
+        ended = self._end_superseded([*relatives, entry], now)
+        if entry.bulletin and entry.kind is not Kind.ALL_CLEAR:
+            self._end_stale_all_clears(entry.bulletin)
         if entry.bulletin and entry.kind is Kind.ALL_CLEAR and entry.reason != reasons.SPEAKER_TEST:
             self._word_all_clear(entry, entry.bulletin, ended, relatives, now)
         if len(self.live) > MAX_LIVE:
@@ -122,6 +126,9 @@ class Playout:
 
     def cues(self, now: Moment) -> Cues:
         """End what has expired, then say what each output is to publish."""
+        deferred, self._deferred = self._deferred, set()
+        for update in filter(None, map(self.ledger.entries.get, deferred)):
+            self._end_superseded(self.ledger.relatives(update), now)
         earliest = now.earliest
         for entry in [entry for entry in self.live if _expired(entry, now, earliest)]:
             self.end(entry, Fate.EXPIRED)
@@ -157,12 +164,29 @@ class Playout:
 
     # Updates and Cancels.
 
-    def _end_if_superseded(self, entry: Entry) -> Bulletin | None:
-        bulletin = entry.bulletin
-        if not (bulletin and (other := self.ledger.superseder(entry))):
-            return None
-        self.end(entry, Fate.CANCELLED if other.kind is Kind.ALL_CLEAR else Fate.REPLACED)
-        return bulletin
+    def _end_superseded(self, entries: list[Entry], now: Moment) -> list[Bulletin]:
+        """An Update that takes effect later leaves the warning in force until then."""
+        ended = []
+        for entry in entries:
+            for other in self.ledger.superseders(entry) if entry.bulletin else ():
+                if other.bulletin and is_early(other.bulletin, now.known):
+                    self._deferred.add(other.key)
+                elif entry.bulletin:
+                    ended.append(entry.bulletin)
+                    self.end(entry, Fate.CANCELLED if other.kind is Kind.ALL_CLEAR else Fate.REPLACED)
+                    break
+        return ended
+
+    def _end_stale_all_clears(self, warning: Bulletin) -> None:
+        """All-clears go last, and "it is over" must never be the last word on a hazard that has returned."""
+        for entry in list(takewhile(lambda entry: entry.kind is Kind.ALL_CLEAR, reversed(self.live))):
+            assert entry.bulletin
+            if (
+                warning.event_code
+                and entry.bulletin.event_code == warning.event_code
+                and entry.drill >= warning.drill
+            ):
+                self.end(entry, Fate.REPLACED)
 
     def _word_all_clear(
         self, entry: Entry, bulletin: Bulletin, ended: list[Bulletin], relatives: list[Entry], now: Moment
@@ -178,7 +202,13 @@ class Playout:
             warning = min(ended, key=lambda bulletin: bulletin.rank)
             plain = f"以下预警已经解除：{warning.headline}。"
             numbers = tuple(dict.fromkeys(warning.fax_numbers + bulletin.fax_numbers))
-            bulletin = replace(bulletin, severity=warning.severity, drill=warning.drill, fax_numbers=numbers)
+            bulletin = replace(
+                bulletin,
+                severity=warning.severity,
+                drill=warning.drill,
+                fax_numbers=numbers,
+                event_code=warning.event_code,
+            )
         else:
             self.live.remove(entry)
             entry.fate, entry.reason, entry.bulletin = Fate.SKIPPED, reasons.NOTHING_TO_CLEAR, None

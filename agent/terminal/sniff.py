@@ -20,6 +20,11 @@ def is_message(name: str) -> bool:
     return _MESSAGE.fullmatch(name) is not None
 
 
+def is_alert(file: File) -> bool:
+    """Whether it plainly is one, whatever its name says."""
+    return b"<alert" in file.content[:256]
+
+
 def is_attachment(file: File) -> bool:
     if _MEDIA.match(file.content):
         return True

@@ -17,6 +17,7 @@ class Facts:
     last_trusted: datetime | None = None
     last_fix: Position | None = None
     boot: str = ""  # Monotonic times in the entries mean nothing in another boot.
+    uptime: float = 0.0  # The monotonic time when something was last known to be live.
     outputs_on: bool = True
     volume: int | None = None  # Set by a remote command.
     volume_replaced: int | None = None  # The configured one at that time. Editing it ends the override.

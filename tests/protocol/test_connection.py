@@ -1,7 +1,11 @@
 import queue
+import time
 from contextlib import closing
 
+from paho.mqtt.client import Client
+
 from agent.config.mqtt import MqttSettings
+from agent.links import connection as link
 from agent.links.connection import Connection
 from tests.support import free_port, wait_for
 
@@ -39,6 +43,23 @@ def test_what_waited_at_the_broker_is_handed_on_only_when_it_can_be_answered(mos
     with closing(again):
         again.start()
         assert could_answer.get(timeout=20)
+
+
+def test_a_large_file_on_a_slow_link_is_waited_for(mosquitto, monkeypatch):
+    """Its download outlasts the time allowed for an answer, and the answer is behind it."""
+    monkeypatch.setattr(link, "ANSWER_SECONDS", 1)
+    receive = Client._sock_recv
+    monkeypatch.setattr(
+        Client, "_sock_recv", lambda self, size: time.sleep(0.02) or receive(self, min(size, 20000))
+    )
+    connection, messages = connect(mosquitto.url)
+    with closing(connection):
+        session = connection._session
+        connection.publish("t", bytes(5_000_000))
+        time.sleep(0.5)
+        connection.publish("elsewhere", b"")
+        assert len(messages.get(timeout=60)[1]) == 5_000_000
+        assert connection._session is session
 
 
 def test_the_next_broker_is_tried_and_a_publish_counts_only_when_acknowledged(mosquitto):

@@ -88,6 +88,14 @@ def test_a_configured_clock_that_lags_the_floor_is_only_a_lower_bound_until_it_c
     assert world.after().known == world.system
 
 
+def test_a_fast_clock_that_was_put_right_is_believed_once_the_platform_agrees():
+    world = World(trust=True)
+    world.clock.resume(NOON + timedelta(hours=8))
+    assert not world.after().trusted
+    world.clock.hear(NOON)
+    assert world.after().known == NOON
+
+
 @pytest.mark.parametrize("trust", [False, True])
 def test_a_wrong_floor_does_not_deafen_the_terminal_for_good(trust):
     world = World(trust=trust)

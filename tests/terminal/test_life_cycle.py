@@ -388,4 +388,86 @@ def test_what_has_been_heard_is_dropped_before_what_has_not(monkeypatch):
     for number in range(5):
         rig.send(alert(number))
         rig.play_out()
-    assert (rig.heard, rig.outcomes(0)) == (names(*range(5)), [(0, 1, 1, 0)])
+    assert (rig.heard, rig.outcomes(0)) == (names(*range(5)), [(0, 1, 1, 0)] * 2)
+    assert "dropped" in rig.receipts[-2].note + rig.receipts[-1].note
+
+
+def test_when_an_alert_is_split_by_county_the_other_countys_part_changes_nothing_here():
+    rig = Rig(LED)
+    rig.send(alert(1, geocode="220100000000"), update(2, [1], "Red"), update(3, [1], geocode=ELSEWHERE))
+    rig.send(cancel(4, [3], geocode=ELSEWHERE))
+    assert (rig.sounding, rig.shown()) == (name(2), names(2))
+    rig.send(cancel(5, [1], geocode=ELSEWHERE))
+    assert rig.shown() == names(5)
+
+
+def test_an_all_clear_is_not_the_last_word_on_a_hazard_that_has_returned():
+    rig = Rig(LED)
+    rig.send(alert(1, "Red"), cancel(2, [1]), alert(3, "Red"))
+    rig.play_out()
+    assert (rig.heard[-1], rig.shown()) == (name(3), names(3))
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        (alert(1), alert(1, "Red", kind="Update")),
+        (alert(1, status="Exercise"), alert(1)),
+        (alert(1, sent=NOON - 2 * HOUR), alert(1)),
+    ],
+    ids=["graver", "real after a drill", "much later"],
+)
+def test_an_identifier_that_is_used_again_still_warns_and_its_old_use_does_not(first, second):
+    rig = Rig()
+    for file in (first, second, first, second):
+        rig.send(file)
+        rig.play_out()
+    assert rig.heard == names(1, 1)
+
+
+def test_an_old_cancel_does_not_end_a_new_use_of_the_identifier():
+    rig = Rig()
+    rig.send(alert(1, sent=NOON - 3 * HOUR), cancel(2, [1], sent=NOON - 2 * HOUR), alert(1))
+    assert rig.sounding == name(1)
+
+
+def test_a_cancel_under_its_alerts_own_identifier_ends_it():
+    rig = Rig()
+    rig.send(alert(1), cancel(1, []), cancel(1, []))
+    assert [cue.bulletin.kind for cue in rig.sounds] == [Kind.WARNING, Kind.ALL_CLEAR]
+    assert len(rig.outcomes(1)) == 3
+
+
+def test_a_lifting_that_is_marked_as_an_update_has_no_siren():
+    mismarked = cancel(2, [1], severity="Red").content.replace(b">Cancel<", b">Update<")
+    rig = Rig()
+    rig.send(alert(1, "Red"), File("a.xml", mismarked))
+    assert (rig.sounds[-1].bulletin.kind, "5.5" in rig.receipts[-1].note) == (Kind.ALL_CLEAR, True)
+
+
+def test_an_update_that_takes_effect_later_leaves_the_warning_in_force_until_then():
+    rig = Rig(LED)
+    rig.send(alert(1, "Red"), update(2, [1], "Orange", effective=NOON + 3 * HOUR))
+    rig.restart()
+    rig.wait(3600)
+    assert rig.shown() == names(1)
+    rig.wait(7200)
+    assert rig.shown() == names(2)
+
+
+def test_reboots_with_no_clock_do_not_renew_an_alerts_life():
+    rig = Rig(LED, trusted=False)
+    rig.send(alert(1))
+    shown = []
+    for _ in range(3):
+        rig.wait(10 * 3600, step=3600)
+        rig.restart(reboot=True)
+        shown.append(bool(rig.shown()))
+    assert shown == [True, True, False]
+
+
+def test_one_unreadable_alert_in_a_list_does_not_silence_the_others():
+    parts = [file.content.partition(b"?>")[2] for file in (alert(1, status="Bogus"), alert(2, "Red"))]
+    rig = Rig()
+    rig.send(File("Report_1_Confirm.xml", b"<alerts>" + b"".join(parts) + b"</alerts>"))
+    assert (rig.heard, "another alert in the file" in rig.receipts[0].note) == (names(2), True)

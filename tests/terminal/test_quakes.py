@@ -112,3 +112,9 @@ def test_an_origin_in_the_future_warns_briefly_with_no_countdown():
     rig.send(quake(7, origin=NOON + timedelta(days=900)))
     rig.wait(180)
     assert (rig.sounds[0].arrival, rig.shown()) == (None, [])
+
+
+def test_reports_may_be_numbered_from_zero():
+    rig = Rig()
+    rig.send(quake(2, 0), quake(7.5, 1))
+    assert levels(rig) == ["red"]

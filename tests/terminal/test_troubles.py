@@ -1,6 +1,7 @@
 """Each trouble gives one clear line and no traceback, and only a bad configuration stops the daemon."""
 
 import os
+import shutil
 import socket
 import stat
 
@@ -29,6 +30,7 @@ REST = '[mqtt]\nurl = "mqtt://127.0.0.1:1"\n[speaker]\ndriver = "mock"\n'
         ),
         (TERMINAL + REST + '[trust]\nplatform_keys = "absent.pub"\n', "trust.platform_keys: "),
         (TERMINAL + "phone = “1”\n" + REST, "half-width"),
+        (TERMINAL + REST.replace("mqtt://", "ssl://"), "will not do; use mqtts://"),
         (REST, "terminal: is missing"),
         (None, "cannot be read"),
     ],
@@ -71,6 +73,13 @@ def test_a_second_daemon_on_the_same_state_is_refused(terminal):
     assert (result.returncode, len(result.stderr.splitlines())) == (2, 1)
     assert "another terminal is running" in result.stderr
     assert terminal.ask("status")["registration"] == "registered"
+
+
+def test_stop_works_despite_a_slip_in_the_file_and_a_removed_folder(terminal):
+    terminal.config.write_text(terminal.config.read_text() + "volum = 3\n")
+    shutil.rmtree(terminal.state)
+    terminal.until(bool)
+    assert terminal.command("stop").returncode == 0
 
 
 def test_a_state_folder_that_cannot_be_made_does_not_stop_a_warning(tmp_path, mosquitto, peer):
