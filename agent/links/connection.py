@@ -33,6 +33,7 @@ RETRY_SECONDS = 1.0
 CONNECT_SECONDS = 3.0  # With the pause above, a broker that returns is found within 5 s.
 ANSWER_SECONDS = 15.0  # A NATS node that loses its leader never acknowledges some publishes.
 BUSY_BYTES = 512  # More than pings: a large file is on its way, and the answer may be behind it.
+TCP_THIN_LINEAR_TIMEOUTS = 16
 TCP_INFO = struct.Struct("120x QQ")  # Linux's tcpi_bytes_acked and tcpi_bytes_received.
 INFLIGHT = 100
 
@@ -296,6 +297,8 @@ class _Session:
 def _no_delay(_client: Client, _data: Any, stream: Any) -> None:
     """With Nagle's algorithm, a message and its reply take 88 ms instead of 0.5."""
     stream.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    with contextlib.suppress(OSError):  # On a lossy link, doubling each retry's wait soon costs a minute.
+        stream.setsockopt(socket.IPPROTO_TCP, TCP_THIN_LINEAR_TIMEOUTS, 1)
 
 
 def _unreachable(broker: Broker, error: Exception) -> Wording:

@@ -6,10 +6,12 @@ from datetime import datetime
 from typing import ClassVar
 
 from agent.alerts.model import MsgType, Severity
+from agent.alerts.prose import one_line
 from agent.protocol.fields import Fields, Tree, write
 from agent.protocol.files import File, serial_time
 
 SUFFIX = "_Confirm.xml"
+MAX_FIELD = 300
 
 _NAME = re.compile(r"(resource|status|report)_.*confirm\.xml", re.IGNORECASE)
 # Table A.3 misprints Cancel, and example B.3 puts an alert's status where its type belongs.
@@ -97,10 +99,10 @@ def read(file: File) -> Confirm | None:
     if not (named := _NAME.fullmatch(file.name)):
         return None
     fields = Fields.of(file.content, "msg")
-    kind, note, time = named[1].title(), fields.text("note"), fields.time("receivetime")
+    kind, note, time = named[1].title(), _line(fields.text("note")), fields.time("receivetime")
     style = _lenient(fields.text("clientstyle", "clienttype"), 0)
     if kind == Enrolment.KIND:
-        given = fields.text("dataid")
+        given = _line(fields.text("dataid"))
         accepted = fields.required("status") == "0" and given.upper() not in ("", "NULL")
         return Enrolment(fields.text("clientid"), style, time, given if accepted else None, note)
     vendor_id, _, data_id = fields.text("factoryserverid").partition("-")
@@ -112,13 +114,18 @@ def read(file: File) -> Confirm | None:
         data_id,
         style,
         time,
-        fields.required("identifier"),
+        _line(fields.required("identifier")),
         fields.text("eventtype"),
         _SEVERITIES.get(fields.text("severity").lower(), Severity.UNKNOWN),
         _MSG_TYPES.get(fields.text("status").lower(), MsgType.ALERT),
         attempt,
         note,
     )
+
+
+def _line(text: str) -> str:
+    """These are kept and shown, so they are cleaned as an alert's text is."""
+    return one_line(text[:MAX_FIELD])
 
 
 def _lenient(text: str, default: int) -> int:

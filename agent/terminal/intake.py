@@ -1,5 +1,6 @@
 """Turns rulings into entries: tells a new alert from a repeat, and sees when a quake has grown."""
 
+import sys
 from dataclasses import replace
 from datetime import datetime, timedelta
 
@@ -92,8 +93,8 @@ class Intake:
             kind=bulletin.kind,
             severity=bulletin.severity,
             headline=bulletin.headline,
-            sender=bulletin.sender,
-            area=bulletin.area,
+            sender=sys.intern(bulletin.sender),  # Thousands of entries have the same few.
+            area=sys.intern(bulletin.area),
             note=bulletin.note,
             sent=bulletin.sent,
             drill=bulletin.drill,

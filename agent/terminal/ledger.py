@@ -8,7 +8,7 @@ from agent.alerts.bulletin import Kind
 from agent.alerts.model import Severity
 from agent.terminal.entry import Entry, Fate
 
-KEPT = 2000  # Ended alerts that must not sound again, and the Updates and Cancels that keep them ended.
+KEPT = 1000  # Ended alerts that must not sound again, and the Updates and Cancels that keep them ended.
 KEPT_NOISE = 200  # Skipped and refused files. Counted apart, so that they cannot push the others out.
 
 
