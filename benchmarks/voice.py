@@ -44,9 +44,8 @@ def untreated(texts: list[str]) -> Reading:
 
     def join(clause: str) -> bytes:
         files = map(nearest, lexicon.pinyin(clause))
-        return b"".join(pcm for file in files for pcm in decode(file)) + silence(
-            PAUSE_SECONDS.get(clause[-1], 0)
-        )
+        pause = silence(PAUSE_SECONDS.get(clause[-1], 0))
+        return b"".join(pcm for file in files for pcm in decode(file)) + pause
 
     return Reading([b"".join(map(join, clauses(normalise(text)))) for text in texts])
 

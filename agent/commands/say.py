@@ -42,18 +42,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     tables = _load(args.config) if args.config else Tables()
-    if any("\ud800" <= char <= "\udfff" for char in args.text):
-        raise Problem(
-            "the text is not UTF-8; set the console to UTF-8", "文字不是 UTF-8 编码，请修改终端设置"
-        )
-    words = normalise(args.text)
+    try:
+        text = args.text.encode(errors="surrogateescape").decode()  # Whatever the locale claims.
+    except UnicodeError as error:
+        raise Problem("the text is not UTF-8; set the console to UTF-8", "文字不是 UTF-8 编码") from error
+    words = normalise(text)
     if not words:
         raise Problem("there are no words to say; give some text", "没有可播报的文字")
     if args.print:
         print(words, " ".join(Lexicon(tables.voice.readings).pinyin(words)), sep="\n")
     if args.out or not args.print:
         with Speech.once(tables.voice) as speech:
-            utterance = speech.say(args.text)
+            utterance = speech.say(text)
             first = utterance.read() or b""  # With no voice, this fails before anything is touched.
             if args.out:
                 _save(args.out, itertools.chain([first], iter(lambda: utterance.read() or b"", b"")))

@@ -142,12 +142,13 @@ class Speech:
     def _speak(self, utterance: Utterance) -> None:
         if not utterance.clause:
             return utterance.advance()
+        if utterance.clause == Phrase.ALL_CLEAR.value and Phrase.ALL_CLEAR in self._recorded:
+            utterance.add(self._recorded[Phrase.ALL_CLEAR])
+            return utterance.advance()
         voices = sorted(self._voices, key=lambda voice: bool(voice.trouble))
         last = self._voices[-1]
-        for voice in (
-            *voices,
-            last,
-        ):  # The last twice: its worker may have been killed, and a new one will do.
+        # The last is tried twice: its worker may have been killed, and a new one will do.
+        for voice in (*voices, last):
             relieved = voice is not last and not last.trouble
             limit = utterance.slack if relieved else HUNG_SECONDS
             with contextlib.suppress(Problem):

@@ -28,7 +28,7 @@ class Phrase(Enum):
     ONE = "一"
     DRILL_BEFORE = "现在是演练，请不要惊慌。"
     DRILL_AFTER = "以上是演练，不是真实预警。"
-    ALL_CLEAR = "预警解除通知。"
+    ALL_CLEAR = "以下预警已经解除："  # The first clause of an all-clear that has no words of its own.
     TEST = "现在测试预警广播，请不要惊慌。"
 
     @property

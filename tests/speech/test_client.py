@@ -105,7 +105,7 @@ def test_a_better_voice_replaces_the_phrases(program, plain):
 
 
 def test_recordings_replace_phrases_and_a_bad_one_is_reported(tmp_path, plain):
-    for name, tenths in ("Quake_Red.WAV", 30), ("ten.wav", 15):
+    for name, tenths in ("Quake_Red.WAV", 30), ("ten.wav", 15), ("all_clear.wav", 1):
         with wave.open(str(tmp_path / name), "wb") as wav:
             wav.setparams((1, 2, 16000, 0, "NONE", ""))
             wav.writeframes(silence(0.5) + b"\x00\x10\x00\xf0" * 800 * tenths)
@@ -113,6 +113,7 @@ def test_recordings_replace_phrases_and_a_bad_one_is_reported(tmp_path, plain):
     with Speech(VoiceSettings(recordings=tmp_path), [Phrase.QUAKE_RED, Phrase.TEN]) as speech:
         assert wait_for(lambda: speech.phrase(Phrase.TEN)) == heard(plain, "十")
         assert duration(speech.phrase(Phrase.QUAKE_RED)) == pytest.approx(3, abs=0.02)
+        assert heard(speech, "以下预警已经解除：雨") == speech.phrase(Phrase.ALL_CLEAR) + heard(plain, "雨")
         assert "ten.wav: is silent or longer" in speech.caveat.trouble.en
 
 

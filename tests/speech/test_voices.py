@@ -29,7 +29,8 @@ def say(lexicon, text, pace=1):
 def pitch(pcm, where):
     wave = np.frombuffer(pcm, "<i2").astype(float)
     part = wave[int(where * len(wave)) :][:600]
-    return RATE / (70 + np.correlate(part, part[:380])[70:].argmax())
+    likeness = np.correlate(part, part[:380])[70:]
+    return RATE / (70 + (likeness * np.linspace(1, 0.6, len(likeness))).argmax())  # Not an octave low.
 
 
 def test_the_four_tones_have_their_shapes(lexicon):
