@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from agent.alerts.model import MAX_FILE_BYTES
 from agent.config.trust import TrustSettings
-from agent.links.connection import PUBACK_SECONDS, Connection
+from agent.links.connection import Connection
 from agent.platform import settings, workfolder
 from agent.platform.model import OWN_DEVICE_ID, beijing_now
 from agent.platform.settings import PlatformSettings
@@ -31,6 +31,7 @@ log = logging.getLogger(__name__)
 
 SUCCESS, FAILURE = 1, 0
 UNUSED = "0000"
+SEND_SECONDS = 60.0  # For the broker to take a file, which may be some megabytes.
 STYLE = 99  # Table A.1 has no ClientStyle for a platform.
 
 
@@ -147,7 +148,7 @@ class Dsd:
     def send(self, kind: str, content: bytes) -> bool:
         """Whether the broker has it. It goes under a name of A.6, by which its kind is told."""
         delivered = threading.Event()
-        return self._publish(kind, content, delivered.set) and delivered.wait(PUBACK_SECONDS)
+        return self._publish(kind, content, delivered.set) and delivered.wait(SEND_SECONDS)
 
     def _send_file(self, kind: str, filename: str) -> State:
         try:
