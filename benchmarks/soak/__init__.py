@@ -1,0 +1,1 @@
+"""Long trials of the real daemon: kills, outages, floods, leaks, forgeries and fuzzing."""

@@ -1,0 +1,11 @@
+"""A red alert behind a thousand blue ones, as the terminal's benchmark measures it."""
+
+from benchmarks import terminal
+from benchmarks.stand import standing
+
+
+def flood(run):
+    table = terminal.Table()
+    with standing() as stand:
+        terminal.flood(stand, table, run.sized(5) + 1)
+    run.check(not (table.missed and run.full), "a limit was missed")
