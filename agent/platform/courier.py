@@ -11,6 +11,7 @@ from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 
+from agent.alerts.model import Alert, MsgType
 from agent.platform.audience import Audience
 from agent.platform.model import (
     Broadcast,
@@ -50,6 +51,18 @@ class _Run:
     relayed: set[str] = field(default_factory=set)  # Those for whom the satellite has stood in.
     missed: bool = False  # Some try has gone unanswered.
     superseded: bool = False
+
+    def ends(self, other: "_Run") -> bool:
+        """Whether `other` need no longer be sent. An Update that takes effect later leaves it in force for
+        now, and so does one for another place, if both are updates of one alert."""
+        entry, item = self.parcel.entry, self.parcel.item
+        if not entry.replaces(other.parcel.entry):
+            return False
+        if not (isinstance(item, Alert) and item.msg_type is MsgType.UPDATE):
+            return True
+        early = any(info.effective and info.effective > entry.received for info in item.infos)
+        direct = other.parcel.entry.identifier in entry.references
+        return not early and (direct or self.audience.covered == other.audience.covered)
 
 
 class Courier:
@@ -200,12 +213,14 @@ class Courier:
 
     def _supersede(self, run: _Run) -> Iterator[Action]:
         entry = run.parcel.entry
-        run.superseded = any(other.parcel.entry.replaces(entry) for other in self._runs.values())
+        run.superseded = any(other.ends(run) for other in self._runs.values())
         key = identity.short(entry.identifier)
         if not (run.superseded and key in self._by_identifier):  # The reports of one quake share a key.
             self._by_identifier[key] = run
         for earlier in self._replaced_by(run):
             run.audience = run.audience.widened(earlier.audience.areas)
+            if not run.ends(earlier):
+                continue
             earlier.superseded = True
             earlier.deadlines.clear()
             for client_id, delivery in earlier.deliveries.items():

@@ -27,8 +27,8 @@ STAGES = {Verdict.CORRECT: Stage.APPROVED, Verdict.SUSPECT: Stage.HELD, Verdict.
 NOT_PUBLIC = Finding.error("scope", "it is not public, and terminals are", "非公开信息不能发往公共终端")
 TAKEN = Finding.error(
     "identifier",
-    "another alert was sent under this identifier, so terminals would not play it; issue an Update",
-    "该预警标识已用于另一条已发布的预警，终端不会再次播放，请改发更新",
+    "another alert was sent under this identifier, so terminals may take it for a repeat; issue an Update",
+    "该预警标识已用于另一条已发布的预警，终端可能视为重复而不播放，请改发更新",
 )
 
 # Media only, or an alert could name a key that lies beside it. And no space, for which NATS drops its sender.
@@ -81,7 +81,10 @@ def judge(
     earlier = {entry.identifier: entry for entry in known}
     verification = verifier.verify(alert, now, lambda name: earlier[name].sent if name in earlier else None)
     cancel = alert.msg_type is MsgType.CANCEL
-    bars = [NOT_PUBLIC] * (not (alert.public or cancel)) + [TAKEN] * (alert.identifier in earlier)
+    namesakes = [entry for entry in known if entry.identifier == alert.identifier]
+    # Some issuers cancel an alert under its own identifier.
+    lifts = cancel and bool(namesakes) and all(entry.msg_type is not MsgType.CANCEL for entry in namesakes)
+    bars = [NOT_PUBLIC] * (not (alert.public or cancel)) + [TAKEN] * (bool(namesakes) and not lifts)
     verdict = Verdict.ERROR if bars else verification.verdict
     record, info = verify.record(alert, verdict), next(iter(languages.preferred(alert)), Info())
     issued = alert.sent or now
@@ -108,7 +111,7 @@ def judge(
         severity=record.severity,
         status=alert.status,
         msg_type=alert.msg_type,
-        references=alert.references,
+        references=(*alert.references, alert.identifier) if lifts else alert.references,
         sent=alert.sent,
     )
 

@@ -121,6 +121,27 @@ def test_an_alert_that_comes_after_its_cancel_is_not_sent():
     assert not (rig.take(Broadcast) or rig.tries())
 
 
+@pytest.mark.parametrize(("area", "live"), [(VILLAGE, [3]), ("220122101201", [2, 3])])
+def test_an_update_ends_an_earlier_update_only_of_the_same_place(area, live):
+    rig = rig_of(1)
+    for file in (
+        alert(1),
+        alert(2, kind="Update", refers=1, area=VILLAGE),
+        alert(3, kind="Update", refers=1, area=area),
+    ):
+        rig.release(file)
+    assert [serial for serial in (1, 2, 3) if rig.outcome(serial, 1) is Outcome.WAITING] == live
+
+
+def test_an_update_that_takes_effect_later_leaves_the_alert_to_be_delivered():
+    rig = rig_of(1)
+    rig.release(alert(1))
+    effective = f"<effective>{rig.now.wall + timedelta(hours=2):%Y-%m-%d %H:%M:%S}</effective>"
+    rig.release(alert(2, kind="Update", refers=1, extra=effective))
+    rig.wait(15)
+    assert rig.deliveries[1, 1].tries == rig.deliveries[2, 1].tries == 2
+
+
 def test_a_test_cancel_does_not_stop_a_real_alert():
     rig = rig_of(1)
     rig.release(alert(1))

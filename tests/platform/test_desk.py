@@ -92,6 +92,12 @@ def test_a_repeat_does_not_slip_past_review_and_a_mended_alert_replaces_the_held
     assert not alarms(config)
 
 
+def test_a_cancel_may_bear_its_alerts_own_identifier(config):
+    [warning] = desk.submit(config, alert(1))
+    [cancel] = desk.submit(config, alert(1, kind="Cancel", refers=1, sent=beijing_now()))
+    assert cancel.stage is Stage.APPROVED and cancel.replaces(warning)
+
+
 def test_what_is_not_public_stays_off_the_poles(config):
     assert desk.submit(config, alert(1, scope="Restricted"))[0].stage is Stage.RETURNED
 
