@@ -5,6 +5,7 @@ import errno
 import select
 import socket
 import termios
+from pathlib import Path
 
 import serial
 
@@ -12,6 +13,7 @@ from drivers.base import DeviceError
 
 TCP = "tcp://"
 WRITE_TIMEOUT = 3.0
+NAMED_PORTS = Path("/dev/dalaba")  # Made by our udev rules.
 CHUNK = 4096
 
 
@@ -83,6 +85,9 @@ class Port:
             en, zh = "no connection; check the cable, the power and the address", "请检查网线、电源和地址"
         elif code == errno.ENOENT:
             en, zh = "no such port; check the cable and the port's name", "端口不存在，请检查接线和端口名称"
+            # A technician with only a phone has no other way to learn these names.
+            if present := ", ".join(sorted(map(str, NAMED_PORTS.glob("*")))):
+                en, zh = f"{en} (present: {present})", f"{zh}（现有端口：{present}）"
         elif code == errno.EACCES:
             en, zh = "permission denied; add this user to the dialout group", "请把当前用户加入 dialout 组"
         elif code in (errno.EAGAIN, errno.EBUSY):

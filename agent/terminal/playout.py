@@ -17,6 +17,7 @@ from agent.alerts.bulletin import Bulletin, Kind
 from agent.alerts.model import BEIJING
 from agent.config.terminal import AlertSettings
 from agent.outputs.base import Cue, Progress, Stage
+from agent.speech.phrases import Phrase
 from agent.terminal import reasons
 from agent.terminal.clock import Moment
 from agent.terminal.entry import ENDINGS, Entry, Fate, Result
@@ -200,7 +201,7 @@ class Playout:
             bulletin = replace(bulletin, severity=felt.severity, sent=now.known, shaking=None)
         elif outputs and ended:
             warning = min(ended, key=lambda bulletin: bulletin.rank)
-            plain = f"以下预警已经解除：{warning.headline}。"
+            plain = f"{Phrase.ALL_CLEAR.value}{warning.headline}。"
             numbers = tuple(dict.fromkeys(warning.fax_numbers + bulletin.fax_numbers))
             bulletin = replace(
                 bulletin,
