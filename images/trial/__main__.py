@@ -1,8 +1,7 @@
-"""Inspects the image, and then lives through three boots of one card as a technician would."""
+"""Tries a copy of the image as a technician would. Usage: trial IMAGE generic|pi"""
 
 import array
 import codecs
-import os
 import re
 import sys
 import tempfile
@@ -22,9 +21,10 @@ EDITS = {
     'area_code = ""': 'area_code = "220122100201"',
     'address = ""': f'address = "{ADDRESS}"',
     'url = ""': 'url = "mqtt://127.0.0.1:1883"',
-    "#[trust]": '[trust]\r\nplatform_keys = "signing.pub"',
 }
+WITH_RELAY = {'driver = "alsa"': 'driver = "mock"', "#[gpio]": "[gpio]\r\namplifier = 17"}
 WITH_USB = {
+    "#[trust]": '[trust]\r\nplatform_keys = "signing.pub"',
     'device = "default"': 'device = "sysdefault:CARD=Audio"',
     "#[gnss]": '[gnss]\r\nport = "/dev/dalaba/usb-2"',
 }
@@ -50,11 +50,21 @@ def check(claim: str, holds: object, evidence: object = "") -> None:
     print(f"ok    {claim}")
 
 
-def edited(blank: bytes, edits: dict[str, str]) -> str:
-    text = blank.decode("utf-8-sig")
-    for old, new in edits.items():
+def edited(card: Card, devices: dict[str, str]) -> str:
+    text = card.read("dalaba.toml").decode("utf-8-sig")
+    for old, new in (EDITS | devices).items():
         text = text.replace(old, new, 1)
     return text
+
+
+def is_secret(path: Path) -> bool:
+    if re.search(r"_host_.*key|^authorized_keys$|^random-seed$|^credential\.secret$", path.name):
+        return True
+    if path.is_symlink() or not path.is_file():
+        return False
+    data = path.read_bytes()
+    # GnuTLS carries the keys of its self-test.
+    return "libgnutls" not in path.name and bool(re.search(rb"PRIVATE KEY-----\r?\n[\w+/]{40}", data))
 
 
 def inspect(card: Card) -> None:
@@ -64,15 +74,7 @@ def inspect(card: Card) -> None:
     accounts = [line.split(":") for line in (root / "etc/shadow").read_text().splitlines()]
     check("no account has a password", all(re.fullmatch("[*!]+", entry[1]) for entry in accounts), accounts)
     check("there is no machine id", not (root / "etc/machine-id").read_text())
-    keys = []
-    for folder, _, names in os.walk(root):
-        for path in (Path(folder, name) for name in names):
-            if re.search(r"_host_.*key|^authorized_keys$|^random-seed$|^credential\.secret$", path.name) or (
-                not path.is_symlink()
-                and path.is_file()
-                and re.search(rb"PRIVATE KEY-----\r?\n[A-Za-z0-9+/]{40}", path.read_bytes())
-            ):
-                keys.append(path)
+    keys = [path for path in root.rglob("*") if is_secret(path)]
     check("there is no private key, login key or random seed", not keys, keys)
     hosts = set(re.findall(r"://([^/]+)", (root / "etc/apt/sources.list").read_text()))
     check("packages come from Debian's public mirror", hosts == {"deb.debian.org"}, hosts)
@@ -120,21 +122,16 @@ def try_alert(guest: Guest, card: Card) -> None:
     now = datetime.fromtimestamp(int(guest.sh("date +%s")), timezone(timedelta(hours=8)))
     guest.put("/tmp/alert.xml", ALERT.format(now=now, text=TEXT))
     guest.sh(f"{AS_PLATFORM} send {PLATFORM} /tmp/alert.xml")
-    wait_for(lambda: '"plays": 1' in guest.sh("sleep 10; dalaba log --json"), "the alert to be played")
+    guest.await_log("speaker: finished")
     seconds = seconds_of_sound(card)
     check(f"the signed alert reached the sound card: {seconds:.1f} s of sound", seconds > 7)
-    outcomes = guest.json(f"{AS_PLATFORM} status {PLATFORM}")["alerts"][0]["outcomes"]
-    check("the platform has its receipt", outcomes["published"] == 1, outcomes)
 
 
-def try_sandbox(guest: Guest) -> None:
+def try_hot_plug(guest: Guest) -> None:
     guest.monitor("device_add usb-serial,chardev=nothing,port=2,always-plugged=on")
     files = f"/proc/{guest.unit('dalaba', 'MainPID')}/fd"
     wait_for(lambda: "/dev/ttyUSB0" in guest.sh(f"ls -l {files}"), "the serial adapter to be opened")
     print("ok    the service opens a serial adapter plugged in later, by its socket's name")
-    guest.sh(f"python3 -c '{SYNCHRONISE}'")
-    wait_for(lambda: guest.json("dalaba status")["clock"]["source"] == "ntp", "the clock to be trusted")
-    print("ok    the service can see that NTP has synchronised")
 
 
 def try_dhcp(guest: Guest) -> None:
@@ -152,7 +149,7 @@ def first_boot(card: Card, configuration: str) -> str:
     card.write("dalaba.toml.txt", configuration.encode("gbk"))
     with generic_board(card) as guest:
         check_system(guest)
-        check("the configuration was taken", guest.json("dalaba status")["address"] == ADDRESS)
+        guest.sh(f"python3 -c '{SYNCHRONISE}'")
         check("the hardware watchdog is armed", guest.sh("cat /sys/class/watchdog/*/state") == "active")
         listening = guest.sh("ss -Hltun | grep -v ' 127\\.' || true")
         check("nothing listens to the network", not listening, listening)
@@ -160,11 +157,16 @@ def first_boot(card: Card, configuration: str) -> str:
         report_figures(guest)
 
         start_platform(guest, signing_key.decode())
-        data_id: str = wait_for(lambda: guest.json("sleep 10; dalaba status")["data_id"], "a dataId")
-        (terminal,) = guest.json(f"{AS_PLATFORM} status {PLATFORM}")["terminals"]
-        check(f"it registered, with dataId {data_id}", terminal["data_id"] == data_id, terminal)
-        try_sandbox(guest)
+        guest.await_log("registered with dataId")
         try_alert(guest, card)
+        status = guest.json("dalaba status")
+        check("the configuration was taken", status["address"] == ADDRESS, status)
+        check("the service can see that NTP has synchronised", status["clock"]["source"] == "ntp", status)
+        data_id: str = status["data_id"]
+        seen = guest.json(f"{AS_PLATFORM} status {PLATFORM}")
+        check(f"it registered, with dataId {data_id}", seen["terminals"][0]["data_id"] == data_id, seen)
+        check("the platform has the alert's receipt", seen["alerts"][0]["outcomes"]["published"] == 1, seen)
+        try_hot_plug(guest)
         check("the service was never restarted", guest.unit("dalaba", "NRestarts") == "0")
     return data_id
 
@@ -178,16 +180,15 @@ def second_boot(card: Card, configuration: str, data_id: str) -> None:
     card.write("authorized_keys.txt", public[0] + b"\r\n")
     with generic_board(card) as guest:
         check_system(guest)
-        check("it kept its dataId", guest.json("dalaba status")["data_id"] == data_id)
-        check(
-            "it remembers the alert, and is silent",
-            guest.json("dalaba log")["plays"] == 1 > seconds_of_sound(card),
-        )
+        status = guest.json("dalaba status")
+        check("it kept its dataId", status["data_id"] == data_id, status)
+        check("it remembers the alert", [alert["plays"] for alert in status["live"]] == [1], status)
         guest.put("/tmp/login.hex", login_key.read_bytes().hex().upper())
         guest.sh("basenc -d --base16 /tmp/login.hex >/tmp/login")
         said = guest.sh("dbclient -yy -i /tmp/login root@127.0.0.1 'dalaba --version' 2>/dev/null")
         check("the key on the card logs in", said.startswith("dalaba"), said)
         try_dhcp(guest)
+        check("the finished alert was not played again", not seconds_of_sound(card))
     note = card.read(NOTE)
     check(
         f"{NOTE} names the mistake",
@@ -195,9 +196,10 @@ def second_boot(card: Card, configuration: str, data_id: str) -> None:
     )
 
 
-def third_boot(card: Card, configuration: str) -> None:
-    print("Third boot, on a Raspberry Pi 3: the file mended, and the state partition ruined")
-    card.write("dalaba.toml.txt", configuration.encode())
+def on_a_pi(card: Card) -> None:
+    print("On a Raspberry Pi 3: a mistake mended, and the state partition ruined")
+    card.write("dalaba.toml", edited(card, WITH_RELAY).encode("utf-8-sig"))
+    card.write(NOTE, b"from the boot before")
     card.ruin_state_partition()
     with raspberry_pi_3(card) as guest:
 
@@ -208,28 +210,28 @@ def third_boot(card: Card, configuration: str) -> None:
         check("state is kept in memory", guest.sh("findmnt -no FSTYPE /var/lib/dalaba") == "tmpfs")
         check("the header's UART is /dev/serial0", guest.sh("realpath /dev/serial0") == "/dev/ttyS1")
         check("the amplifier's relay is off", not relay_is_on())
-        guest.sh("dalaba selftest --audible || true")
+        guest.sh("mkdir /run/systemd/system/dalaba.service.d")  # A restart would switch it off as well.
+        guest.put("/run/systemd/system/dalaba.service.d/stay.conf", "[Service]\nRestart=no\n")
+        guest.sh("systemctl daemon-reload; dalaba selftest --audible || true")
         wait_for(relay_is_on, "the relay to close")
         guest.sh("systemctl kill --signal=KILL dalaba")
-        wait_for(lambda: guest.unit("dalaba", "NRestarts") == "1", "a restart")
+        wait_for(lambda: guest.unit("dalaba", "ActiveState") == "failed", "the unit to end")
         check("it closes for a test, and is off again after a kill", not relay_is_on())
     check(f"{NOTE} is gone", NOTE not in card.names())
 
 
-def main(image: Path) -> None:
+def on_a_generic_board(card: Card) -> None:
+    inspect(card)
+    configuration = edited(card, WITH_USB)
+    second_boot(card, configuration, data_id=first_boot(card, configuration))
+
+
+def main(image: str, machine: str) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        card = Card(image, Path(folder))
-        inspect(card)
-        blank = card.read("dalaba.toml")
-        configuration = edited(blank, EDITS | WITH_USB)
-        data_id = first_boot(card, configuration)
-        second_boot(card, configuration, data_id)
-        relay = {'driver = "alsa"': 'driver = "mock"', "#[gpio]": "[gpio]\r\namplifier = 17"}
-        third_boot(card, edited(blank, EDITS | relay))
-    print("The image passed.")
+        {"generic": on_a_generic_board, "pi": on_a_pi}[machine](Card(Path(image), Path(folder)))
 
 
 try:
-    main(Path(sys.argv[1]))
+    main(*sys.argv[1:])
 except Failure as failure:
     sys.exit(f"FAIL  {failure}")

@@ -19,13 +19,15 @@ from card import Card, run
 
 T = TypeVar("T")
 PATIENCE_SECONDS = 900  # It ends a hang, and measures nothing.
+# The machine's clock counts a nanosecond for each instruction, so a busy host trips none of its timeouts.
+OWN_TIME = "-icount shift=0 -rtc clock=vm"
 
 
 class Failure(Exception):
     pass
 
 
-def wait_for(condition: Callable[[], T | None], what: str, seconds: float = 300) -> T:
+def wait_for(condition: Callable[[], T | None], what: str, seconds: float = PATIENCE_SECONDS) -> T:
     deadline = time.monotonic() + seconds
     while not (value := condition()):
         if time.monotonic() > deadline:
@@ -42,7 +44,7 @@ class Guest:
         for name in "vmlinuz", "initrd.img":
             (self._folder / name).write_bytes(card.read(name))
         words = f"{card.read('cmdline.txt').decode().strip()} {kernel_words}"
-        common = "-nic none -display none -no-reboot -qmp unix:qmp,server,wait=off"
+        common = f"-nic none -display none -no-reboot -qmp unix:qmp,server,wait=off {OWN_TIME}"
         self._command = ["qemu-system-aarch64", *f"{common} {options}".split()]
         self._command += ["-kernel", "vmlinuz", "-initrd", "initrd.img", "-append", words]
 
@@ -52,8 +54,7 @@ class Guest:
         )
         try:
             self._expect(rb"# ")
-            self.sh("stty -echo; export SYSTEMD_PAGER= SYSTEMD_COLORS=0; dmesg --console-off")
-            self.sh("systemctl is-system-running --wait || true")
+            self.sh("until systemctl is-system-running --wait | grep -E 'running|degraded'; do sleep 1; done")
         except BaseException:
             self._cut_power()
             raise
@@ -76,6 +77,10 @@ class Guest:
         if int(status):
             raise Failure(f"`{command}` failed: {text}")
         return text
+
+    def await_log(self, pattern: str) -> None:
+        """Wait for a line from the terminal. Far cheaper, in emulation, than starting `dalaba` in a loop."""
+        self.sh(f"timeout 90 sh -c 'until journalctl -qu dalaba --grep \"{pattern}\"; do sleep 1; done'")
 
     def json(self, command: str) -> Any:
         return json.loads(self.sh(f"{command} --json"))
@@ -132,7 +137,6 @@ def raspberry_pi_3(card: Card) -> Guest:
     return Guest(
         card,
         "-M raspi3b -dtb pi.dtb -serial null -serial stdio -drive if=sd,format=raw,file=card.img",
-        # QEMU's model of this watchdog resets the machine as soon as it is armed.
-        "systemd.debug-shell=ttyS1 maxcpus=1 module_blacklist=bcm2835_wdt "
-        "systemd.default_device_timeout_sec=600",
+        # QEMU's watchdog resets the machine as soon as it is armed, and it has no VideoCore to talk to.
+        "systemd.debug-shell=ttyS1 module_blacklist=bcm2835_wdt,vchiq",
     )
