@@ -28,7 +28,7 @@ from agent.alerts.model import (
     Verdict,
 )
 from agent.alerts.verify import Verifier
-from agent.links.beidou.backlog import Backlog, Letter
+from agent.links.beidou.backlog import Backlog, Letter, urgency
 from agent.protocol import identity
 from agent.protocol.compact import bits, frame, records
 from agent.protocol.compact.abridge import abridge, abridge_quake
@@ -333,3 +333,31 @@ def test_a_late_quake_report_displaces_neither_a_newer_one_nor_a_revocation():
     second, revoked = first._replace(number=2), first._replace(cancel_reason="")
     assert records.supersedes(second, first) and records.supersedes(revoked, second)
     assert not records.supersedes(first, second) and not records.supersedes(second, revoked)
+
+
+@pytest.mark.parametrize(
+    ("fields", "ends"),
+    [
+        ({}, True),
+        ({"info": {"effective": NOW + timedelta(hours=3)}}, False),
+        ({"public": False}, False),
+        ({"public": False, "msg_type": MsgType.CANCEL}, True),
+    ],
+)
+def test_a_waiting_warning_gives_way_only_to_what_would_end_it_at_once(fields, ends):
+    later = alert(2, references=(identifier(1),), **{"msg_type": MsgType.UPDATE} | fields)
+    assert records.supersedes(abridge(later)[0], abridge(alert(1))[0]) is ends
+
+
+@pytest.mark.parametrize(("named", "dropped"), [((2,), False), ((1, 2), True)])
+def test_a_waiting_update_still_goes_if_nothing_else_would_end_the_original(named, dropped):
+    update = alert(2, msg_type=MsgType.UPDATE, references=(identifier(1),))
+    cancel = alert(3, msg_type=MsgType.CANCEL, references=tuple(map(identifier, named)))
+    assert records.supersedes(abridge(cancel)[0], abridge(update)[0]) is dropped
+
+
+@pytest.mark.parametrize("msg_type", [MsgType.ALERT, MsgType.CANCEL])
+@pytest.mark.parametrize("status", [Status.EXERCISE, Status.TEST])
+def test_a_red_drill_takes_no_turn_from_a_real_warning(status, msg_type):
+    real, drill = alert(severity=Severity.UNKNOWN), alert(status=status, msg_type=msg_type)
+    assert urgency(real, NOW)[0] < urgency(drill, NOW)[0]

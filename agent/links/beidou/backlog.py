@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
 
-from agent.alerts.model import Alert, MsgType, QuakeReport, Severity
+from agent.alerts.model import Alert, MsgType, QuakeReport, Severity, Status
 from agent.protocol.compact import records
 from agent.protocol.compact.records import Part, Record
 
@@ -19,14 +19,15 @@ ROUTINE_RANK = 1 + len(Severity)
 
 
 def urgency(item: Alert | QuakeReport, now: datetime) -> tuple[int, float]:
-    """Its rank, quakes first and then by colour, and for how many seconds it is worth passing on."""
+    """Its rank, quakes first, then by colour, then drills, and for how many seconds it is of use."""
     if isinstance(item, QuakeReport):
         return 0, QUAKE_SECONDS
     rank = 1 + min((info.severity.rank for info in item.infos), default=Severity.UNKNOWN.rank)
-    if item.msg_type is MsgType.CANCEL:  # It may have no colour, yet end a red warning.
-        return min(rank, ORANGE_RANK), DAY
     left = [(info.expires - now).total_seconds() if info.expires else DAY for info in item.infos]
-    return rank, max([QUAKE_SECONDS, *left])  # Even an expired Update ends an earlier alert.
+    seconds = max([QUAKE_SECONDS, *left])  # Even an expired Update ends an earlier alert.
+    if item.msg_type is MsgType.CANCEL:  # It may have no colour, yet end a red warning.
+        rank, seconds = min(rank, ORANGE_RANK), DAY
+    return rank if item.status is Status.ACTUAL else ROUTINE_RANK, seconds
 
 
 class Letter(NamedTuple):

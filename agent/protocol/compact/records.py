@@ -152,8 +152,7 @@ def supersedes(new: Record, old: Record) -> bool:
     """Whether `old` need no longer be sent, once `new` waits to go to the same card."""
     match new, old:
         case Brief(), Brief():
-            ends = new.msg_type in (MsgType.UPDATE, MsgType.CANCEL) and new.status == old.status
-            return old.identifiers[0] in (new.identifiers if ends else new.identifiers[:1])
+            return new.identifiers[0] == old.identifiers[0] or _ends(new, old)
         case Quake(), Quake():
             later = new.cancel_reason is not None or (old.cancel_reason is None and new.number >= old.number)
             return new.event_id == old.event_id and later
@@ -162,3 +161,13 @@ def supersedes(new: Record, old: Record) -> bool:
         case Command(), Command():
             return new.action == old.action
     return type(new) is type(old)
+
+
+def _ends(new: Brief, old: Brief) -> bool:
+    """Whether a terminal that got only `new` would do just as if it had got both."""
+    own, *references = old.identifiers
+    # Without `old`, a terminal could not tell that `new` also ends what `old` refers to.
+    linked = not references or not set(references).isdisjoint(new.identifiers)
+    later = new.effective and new.sent and new.effective > new.sent
+    at_once = new.msg_type is MsgType.CANCEL or (new.msg_type is MsgType.UPDATE and new.public and not later)
+    return own in new.identifiers and linked and at_once and new.status == old.status
