@@ -85,3 +85,22 @@ def test_a_data_id_outlives_a_restart_and_a_retired_terminal_is_not_awaited(rela
     assert [type(action) for action in file(relay, "b", Flag.RETIRED)] == [Enrol]
     answer(relay, "a", PUBLISHED)
     assert answer(relay, "own", SKIPPED) == [total(1, 1, 0)]
+
+
+def test_a_cancel_is_passed_on_for_as_long_as_the_warning_that_it_ends(relay):
+    cancel = File("cancel.xml", b"")
+    list(relay.alert(identifier(2), cancel, 2, 1, 100, ends=(ALERT,)))
+    list(relay.tick(200))
+    assert file(relay, "c")[1:] == [Pass(cancel, "c"), Pass(FILE, "c")]
+    list(relay.tick(3600))
+    assert list(relay.reconnected(3601)) == []
+
+
+def test_each_level_of_one_alert_reaches_a_terminal_that_was_away(relay):
+    yellow, full, cancel = (File("alert.xml", words) for words in (b"yellow", b"full", b"cancel"))
+    list(relay.alert(ALERT, yellow, 3, 1, 100, facet="yellow"))
+    list(relay.reword(ALERT, full))
+    assert tick(relay, 200, Sum) == [total(3, 0, 3)]
+    assert list(relay.reconnected(201)) == [Pass(full, None), Pass(yellow, None)]
+    list(relay.alert(ALERT, cancel, 2, 202, 300, ends=(ALERT,)))
+    assert list(relay.reconnected(203)) == [Pass(cancel, None)]

@@ -4,11 +4,11 @@ import logging
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from datetime import datetime
 from functools import partial
 
-from agent.alerts.model import Alert, QuakeReport
+from agent.alerts.model import Alert, MsgType, QuakeReport
 from agent.config import Config
 from agent.health import Check, Condition
 from agent.links.base import Listener
@@ -99,13 +99,16 @@ class GatewayLink(BeidouLink):
     # On the radio's thread, or the terminal's.
 
     def _warn(self, item: Alert | QuakeReport) -> None:
-        identifier, now = item.identifier if isinstance(item, Alert) else item.event_id, time.monotonic()
-        rank, seconds = urgency(item, self._clock())
-        self._jobs.put(partial(self._relay.alert, identifier, as_file(item), rank, now, now + seconds))
+        (rank, seconds), now = urgency(item, self._clock()), time.monotonic()
+        run = as_file(item), rank, now, now + seconds
+        if isinstance(item, Alert):
+            self._jobs.put(partial(self._relay.alert, item.identifier, *run, _ends(item), _facet(item)))
+        else:
+            self._jobs.put(partial(self._relay.alert, item.event_id, *run))
         super()._warn(item)
 
     def _reword(self, alert: Alert) -> None:
-        self._jobs.put(lambda: self._relay.reword(alert.identifier, as_file(alert)))
+        self._jobs.put(lambda: self._relay.reword(alert.identifier, as_file(alert), _facet(alert)))
         super()._reword(alert)
 
     def _report(self, record: Record, rank: int, delivered: Callable[[], None]) -> None:
@@ -195,3 +198,12 @@ class GatewayLink(BeidouLink):
             file = self._signer.sign(file, self._clock())
         way, address = (Way.DOWN, client_id) if client_id else (Way.AREA, topics.NATION)
         self._broker.publish(topics.topic(way, address, file.name), file.content)
+
+
+def _ends(alert: Alert) -> tuple[str, ...]:
+    """A Cancel may come under its alert's own identifier."""
+    return (alert.identifier, *alert.references) if alert.msg_type is MsgType.CANCEL else alert.references
+
+
+def _facet(alert: Alert) -> Hashable:
+    return tuple((info.severity, info.event_code, info.event) for info in alert.infos)

@@ -6,7 +6,7 @@ nation's topic even before that, and the platform above repeats whatever has had
 
 import hashlib
 import math
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -64,13 +64,17 @@ Action = Enrol | Probe | Pass | Sum
 
 @dataclass(slots=True)
 class _Run:
-    file: File
+    files: dict[Hashable, File]  # By facet.
     rank: int
     due: float
     until: float
+    ends: tuple[str, ...]
     tries: int = 1
     receipts: dict[str, Counts] = field(default_factory=dict)
     told: Sum | None = None
+
+    def passes(self, client_id: str | None) -> Iterator[Pass]:
+        return (Pass(file, client_id) for file in self.files.values())
 
 
 class Relay:
@@ -96,8 +100,9 @@ class Relay:
                 del self.members[client_id]
             yield Enrol(member)
             # Newest first, here and below, so that a Cancel comes before what it ends.
-            missed = (run for run in reversed(self._runs.values()) if client_id in self._awaited(run))
-            yield from (Pass(run.file, client_id) for run in missed)
+            for run in reversed(self._runs.values()):
+                if client_id in self._awaited(run):
+                    yield from run.passes(client_id)
 
     def report(self, client_id: str, report: Report) -> Iterator[Action]:
         if report.counts:
@@ -111,40 +116,62 @@ class Relay:
             if run.tries > 1 or not self._awaited(run):
                 yield from self._sum(short(identifier), run)
 
-    def alert(self, identifier: str, file: File, rank: int, now: float, until: float) -> Iterator[Action]:
-        """A repeat is passed on again, and earns its sum again."""
-        self._runs.pop(identifier, None)
-        self._runs[identifier] = _Run(file, rank, now + RETRY_SECONDS, until)
+    def alert(
+        self,
+        identifier: str,
+        file: File,
+        rank: int,
+        now: float,
+        until: float,
+        ends: tuple[str, ...] = (),
+        facet: Hashable = None,
+    ) -> Iterator[Action]:
+        """A repeat is passed on again, and earns its sum again.
+
+        An alert comes as one file for each `facet`: each level and hazard that it has for some area.
+        """
+        files = {facet: file}
+        if (earlier := self._runs.get(identifier)) and identifier not in ends:
+            files, rank, until = earlier.files | files, min(rank, earlier.rank), max(until, earlier.until)
+        self._runs[identifier] = _Run(files, rank, now + RETRY_SECONDS, until, ends)
         if len(self._runs) > MAX_ALERTS:
             del self._runs[next(iter(self._runs))]
         yield Pass(file, None)
 
-    def reword(self, identifier: str, file: File) -> Iterator[Action]:
+    def reword(self, identifier: str, file: File, facet: Hashable = None) -> Iterator[Action]:
         if run := self._runs.get(identifier):
-            run.file = file
+            run.files[facet] = file
         yield Pass(file, None)
 
     def reconnected(self, now: float) -> Iterator[Action]:
         """What the broker never had, or may have lost, goes again. Terminals play an identifier once."""
         for run in reversed(self._runs.values()):
             if self._awaited(run) or not run.receipts.keys() - self._own:
-                yield Pass(run.file, None)
+                yield from run.passes(None)
         self._probe_at = now
 
     def tick(self, now: float) -> Iterator[Action]:
-        self._runs = {identifier: run for identifier, run in self._runs.items() if now < run.until}
+        self._lapse(now)
         if now >= self._probe_at:
             self._probe_at = now + PROBE_SECONDS
             for member in self.members.values():
                 member.unanswered += 1
                 if member.unanswered <= MISSES:
                     yield Probe(member)
-        for identifier, run in self._runs.items():
+        for identifier, run in reversed(self._runs.items()):
             if now >= run.due:
                 run.tries += 1
                 run.due = now + RETRY_SECONDS if run.tries < TRIES else math.inf
-                yield from (Pass(run.file, client_id) for client_id in sorted(self._awaited(run) - self._own))
+                for client_id in sorted(self._awaited(run) - self._own):
+                    yield from run.passes(client_id)
                 yield from self._sum(identifier, run)
+
+    def _lapse(self, now: float) -> None:
+        """An Update or a Cancel stays as long as what it ends, or a latecomer would get only that."""
+        kept = {identifier for identifier, run in self._runs.items() if now < run.until}
+        while enders := {name for name, run in self._runs.items() if not kept.isdisjoint(run.ends)} - kept:
+            kept |= enders
+        self._runs = {identifier: run for identifier, run in self._runs.items() if identifier in kept}
 
     def _awaited(self, run: _Run) -> set[str]:
         return (self.members.keys() | self._own) - run.receipts.keys()
