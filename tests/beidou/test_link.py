@@ -43,14 +43,14 @@ def sky(tmp_path, request):
         yield sky
 
 
-def link_for(sky, ear, now=lambda: datetime.now(UTC), on_fix=lambda _: None, **keys):
+def link_for(sky, ear, now=lambda: datetime.now(UTC), on_fix=lambda _: None, more=(), **keys):
     terminal = {"vendor_id": VENDOR_ID, "device_id": CLIENT_ID[12:], "area_code": AREA}
     tables = {
         "terminal": terminal | {"address": "某村", "state_dir": "state"},
         "beidou": sky.table(VILLAGE) | {"cards": PLATFORM} | keys,
         "speaker": {"driver": "mock"},
     }
-    return open_beidou(build(Config, tables, sky.folder), ear, on_fix, now)
+    return open_beidou(build(Config, tables | dict(more), sky.folder), ear, on_fix, now)
 
 
 def village(sky, **options):
@@ -260,6 +260,12 @@ def test_a_bad_key_is_named_but_not_quoted(sky, text):
     with pytest.raises(ConfigError, match=r"beidou\.key: is not a key") as caught:
         link_for(sky, Ear())
     assert not text or text not in str(caught.value)
+
+
+def test_a_gateway_cannot_have_a_second_way_in_that_it_would_not_pass_on(sky):
+    broker = {"url": "mqtt://127.0.0.1:1"}
+    with pytest.raises(ConfigError, match=r"^mqtt: "):
+        link_for(sky, Ear(), more={"mqtt": broker, "gateway": broker})
 
 
 @pytest.mark.parametrize("sky", ["bd3"], indirect=True)
