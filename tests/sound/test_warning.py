@@ -6,6 +6,7 @@ from agent.alerts.bulletin import Kind
 from agent.alerts.model import Resource, Severity
 from agent.outputs.base import Stage
 from agent.outputs.speaker import card, programme
+from agent.protocol.identity import short
 from agent.speech.phrases import Phrase
 from drivers.base import Problem, Wording
 from drivers.speaker.pcm import duration
@@ -151,6 +152,13 @@ def test_a_fuller_text_does_not_restart_the_take(rig):
     rig.play(cue())
     assert [len(parts(sound)) for sound in rig.card.sounds] == [3]
     assert rig.speech.said == [TEXT, "全文"]
+
+
+def test_nor_does_the_full_identifier_of_what_came_by_satellite(rig):
+    rig.card.at(4, lambda: rig.output.follow((cue("a"),)))
+    rig.start(cue(short("a")))
+    wait_for(lambda: Stage.FINISHED in [report.stage for report in rig.reports])
+    assert [order(sound) for sound in rig.card.sounds] == [["tone", "speech"]]
 
 
 @pytest.mark.parametrize(

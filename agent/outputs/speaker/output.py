@@ -12,6 +12,7 @@ from agent.outputs.base import RETRY_SECONDS, Cue, Output, Progress, Stage
 from agent.outputs.speaker.amplifier import Amplifier
 from agent.outputs.speaker.player import Player
 from agent.outputs.speaker.programme import perform
+from agent.protocol.identity import short
 from drivers.base import DeviceError, Problem, Wording
 
 log = logging.getLogger(__name__)
@@ -26,7 +27,8 @@ class _Withdrawn(Exception):
 
 
 def _key(cue: Cue) -> tuple[str, int]:
-    return cue.bulletin.identifier, cue.take
+    """An alert that came by satellite gets its full identifier if it also comes by the other link."""
+    return short(cue.bulletin.identifier), cue.take
 
 
 class SpeakerOutput(Output):
