@@ -1,4 +1,6 @@
 import json
+from dataclasses import replace
+from datetime import timedelta
 
 import pytest
 
@@ -7,10 +9,11 @@ from agent.config.fax import FaxSettings
 from agent.outputs.base import Stage
 from agent.outputs.fax.ledger import KEPT, Ledger
 from agent.outputs.fax.output import FaxOutput
+from agent.protocol.identity import short
 from drivers.base import DeviceError
 from drivers.fax import Outcome
 from drivers.mock.boards import RecordingFax
-from tests.boards.bench import TERMINAL, TEXT, Bench, cue
+from tests.boards.bench import SENT, TERMINAL, TEXT, Bench, cue
 from tests.support import wait_for
 
 ONE, TWO = "81110001", "81110002"
@@ -151,6 +154,31 @@ def test_new_words_are_faxed_again_and_the_same_words_never(fax):
     assert "本件为预警摘要" in fax.modem.delivered[0][1]
 
 
+def test_an_identifier_that_is_used_again_is_faxed_again_even_in_the_same_words(fax):
+    real = cue(take=1)
+    next_day = replace(real.bulletin, sent=SENT + timedelta(days=1))
+    for each in cue(drill=True), real, replace(real, bulletin=next_day, take=2):
+        fax.follow(each)
+    assert fax.dialled == [ONE, TWO] * 3
+
+
+def test_the_full_identifier_of_what_came_by_satellite_withdraws_nothing(fax):
+    fax.modem.outcomes[TWO] = Outcome.BUSY
+    fax.follow(cue(short("a"), text="摘要", abridged=True))
+    fax.modem.flowing.clear()
+    fax.follow(cue("a"))
+    fax.modem.flowing.set()
+    assert Stage.FINISHED not in [report.stage for report in fax.reports]
+
+
+def test_a_sheet_that_got_through_on_the_very_last_call_counts_as_published(tmp_path):
+    """Or its recipient would never be sent the all-clear."""
+    fax = Fax(tmp_path, attempts=1)
+    fax.modem.outcomes[ONE] = Outcome.BUSY
+    fax.follow(cue())
+    assert fax.stages("a") == [Stage.QUEUED, Stage.STARTED, Stage.FAILED]
+
+
 def test_drills_and_all_clears_say_what_they_are(fax):
     fax.follow(cue("drill", drill=True), cue("end", kind=Kind.ALL_CLEAR))
     assert fax.modem.delivered[0][1].startswith("【演练】")
@@ -170,7 +198,7 @@ def test_a_restart_loses_no_fax_repeats_none_and_keeps_count(tmp_path, fax):
 
 
 def test_a_ledger_of_version_1_is_still_read(tmp_path):
-    calls = {"c73f698f8ffdfd1bd8ebbebb": {ONE: ["busy", "no answer", "dropped", "sent"]}}
+    calls = {"6563f55ea6f08aa327625f01": {ONE: ["busy", "no answer", "dropped", "sent"]}}
     (tmp_path / "fax.json").write_text(json.dumps({"version": 1, "calls": calls}))
     fax = Fax(tmp_path)
     fax.follow(cue(text="撤离"))

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from agent.config.fax import FaxSettings, plain_number
 from agent.outputs.base import Cue, Stage
 from agent.outputs.fax.ledger import Ledger
+from agent.protocol.identity import short
 from drivers.base import Wording
 from drivers.fax import Outcome
 
@@ -31,6 +32,7 @@ NOBODY = Wording("no recipients", "没有收件人")
 class Job:
     def __init__(self, cue: Cue, settings: FaxSettings, ledger: Ledger) -> None:
         self.cue = cue
+        self.alert = short(cue.bulletin.identifier)  # The same by either link.
         self.key = _sheet_key(cue)
         self.told: tuple[Stage, Wording | None] | None = None  # With the fault at this end, if any.
         self.retry_at: dict[str, float] = {}
@@ -80,9 +82,11 @@ class Job:
 
 
 def _sheet_key(cue: Cue) -> str:
-    """Names what is said rather than the take, so that the same words never go to a number twice."""
+    """Names what is said rather than the take, so that the same sheet never goes to a number twice."""
     bulletin = cue.bulletin
-    words = "\0".join((bulletin.identifier, bulletin.severity, bulletin.texts["fax"]))
+    sent = int(bulletin.sent.timestamp()) if bulletin.sent else ""  # An identifier may be used again.
+    facts = short(bulletin.identifier), sent, bulletin.drill, bulletin.severity, bulletin.texts["fax"]
+    words = "\0".join(map(str, facts))
     return hashlib.blake2s(words.encode(errors="replace"), digest_size=12).hexdigest()
 
 

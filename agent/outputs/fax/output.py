@@ -14,6 +14,7 @@ from agent.outputs.base import Cue, Output, Progress, Stage
 from agent.outputs.fax.job import WITHDRAWN, Job
 from agent.outputs.fax.ledger import Ledger
 from agent.outputs.fax.sheet import Sheet, require_font
+from agent.protocol.identity import short
 from drivers.base import DeviceError, Wording
 from drivers.fax import Fax, Outcome
 
@@ -53,7 +54,7 @@ class FaxOutput(Output):
         self._ledger = ledger
         self._clock = clock
         self._followed: tuple[Cue, ...] = ()
-        self._jobs: dict[str, Job] = {}  # By identifier, most urgent first.
+        self._jobs: dict[str, Job] = {}  # By alert, most urgent first.
         self._call: Call | None = None
         self._tried_at = -math.inf  # When the modem last worked, or failed to.
 
@@ -90,10 +91,10 @@ class FaxOutput(Output):
     def _enqueue(self, cues: tuple[Cue, ...]) -> None:
         before, self._jobs = self._jobs, {}
         for cue in cues:
-            job = before.pop(cue.bulletin.identifier, None)
+            job = before.pop(short(cue.bulletin.identifier), None)
             if job is None or (job.cue is not cue and job.cue != cue):
                 job = self._renew(job, cue)
-            self._jobs[cue.bulletin.identifier] = job
+            self._jobs[job.alert] = job
         for job in before.values():
             if job.pending:
                 log.info("fax: %s ended: %s", job.cue.bulletin.identifier, job.note(WITHDRAWN))
@@ -111,7 +112,7 @@ class FaxOutput(Output):
 
     def _wanting(self, call: Call) -> Job | None:
         """The live job that still wants this very sheet sent."""
-        job = self._jobs.get(call.job.cue.bulletin.identifier)
+        job = self._jobs.get(call.job.alert)
         return job if job and job.key == call.job.key else None
 
     def _use_line(self) -> float:
@@ -158,6 +159,8 @@ class FaxOutput(Output):
             job.retry_at[call.number] = self._clock() + self._settings.retry_seconds
         self._note_health(None)
         if job:
+            if call.result is Outcome.SENT and job.stage is Stage.FAILED:
+                self.tell(job.cue, Stage.STARTED, job.note())  # Whoever has the sheet is owed its all-clear.
             self._announce(job)
 
     def _examine(self) -> None:
