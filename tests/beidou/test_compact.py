@@ -310,6 +310,15 @@ def test_reports_share_a_message_most_urgent_first_and_the_newer_supersedes():
     assert len(done) == 5
 
 
+def test_a_receipt_that_is_offered_again_goes_once_and_has_not_left_until_then():
+    backlog, done = Backlog(), []
+    receipt = Receipt(CLIENT_ID, 1, ClientStatus.NORMAL, identifier(1), 1, 1, 0)
+    for offer in range(2):
+        backlog.put(PLATFORM, Letter([receipt], 5), 0, lambda offer=offer: done.append(offer))
+    assert done == []
+    assert (drain(backlog), done) == ([[receipt]], [0, 1])
+
+
 def test_wording_waits_for_every_warning_and_goes_with_a_cancel_or_with_age():
     backlog = Backlog()
     cancel = alert(3, msg_type=MsgType.CANCEL, references=(identifier(2),))

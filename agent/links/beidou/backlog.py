@@ -4,7 +4,7 @@ import itertools
 import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from typing import NamedTuple
 
@@ -45,11 +45,11 @@ class Entry:
     data: bytes
     about: Record
     until: float
-    done: Callable[[], None] | None = None
+    done: list[Callable[[], None]] = field(default_factory=list)
 
 
 class Backlog:
-    """Any thread may use it. An entry's `done` is called once, as it leaves for whatever reason."""
+    """Any thread may use it. A letter's `done` is called once, as it leaves for whatever reason."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -62,10 +62,13 @@ class Backlog:
         for record in letter.records:
             order = (isinstance(record, Part), letter.rank, next(self._turns))
             added.append(Entry(order, recipient, records.write(record), first, until))
-        added[0].done = done
         with self._lock:
             waiting = self._entries.setdefault(recipient, [])
             pointless = [entry for entry in waiting if records.supersedes(first, entry.about)]
+            for entry in pointless:
+                if entry.data == added[0].data:  # Only offered again, so it still has to leave.
+                    added[0].done, entry.done = added[0].done + entry.done, []
+            added[0].done += [done] if done else []
             waiting += added
         self.finish(pointless)
 
@@ -93,8 +96,8 @@ class Backlog:
                 if entry not in (waiting := self._entries.get(entry.recipient, [])):
                     continue
                 waiting.remove(entry)
-            if entry.done:
-                entry.done()
+            for done in entry.done:
+                done()
 
     def forget(self) -> None:
         """Without calling any `done`."""
