@@ -2,10 +2,10 @@
 
 import json
 import logging
-import os
 from pathlib import Path
 
 from agent.protocol.compact.frame import Window
+from agent.system.files import store
 
 log = logging.getLogger(__name__)
 
@@ -30,11 +30,7 @@ class Ledger:
         stored = {"version": VERSION, "floor": window.floor, "seen": [name.hex() for name in window.seen]}
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
-            with path.with_suffix(".new").open("w") as file:
-                json.dump(stored, file)
-                file.flush()
-                os.fsync(file.fileno())
-            path.with_suffix(".new").replace(path)
+            store(path, json.dumps(stored).encode())
             self._failing = False
         except OSError as error:
             if not self._failing:

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 
 from agent.alerts.model import Resource
-from agent.outputs.speaker.player import Player, Signal, Take, Until, never
+from agent.outputs.speaker.player import NO_WORDS, Player, Signal, Take, Until, never
 from agent.speech import tones
 from agent.speech.client import Speech
 from agent.speech.phrases import Phrase
@@ -72,7 +72,7 @@ class CardPlayer(Player):
             self._write(pcm, until)
             spoke = True
         if not spoke and not until():
-            raise Problem("the alert has no words to speak", "预警中没有可播报的文字")
+            raise Problem(*NO_WORDS)
 
     def play_attachment(self, audio: Resource, until: Until) -> bool:
         if not (content := self.find_audio(audio)):

@@ -2,7 +2,7 @@
 
 import time
 
-from agent.outputs.speaker.player import Player, Signal, Until, never
+from agent.outputs.speaker.player import NO_WORDS, Player, Signal, Until, never
 from agent.speech.normalise import clauses, normalise
 from agent.speech.phrases import Phrase
 from drivers.base import DeviceError, Problem, Wording
@@ -43,7 +43,7 @@ class ChipPlayer(Player):
 
     def speak(self, text: str, until: Until = never) -> None:
         if not (pieces := clauses(normalise(text[:LONGEST_TEXT]))):
-            raise Problem("the alert has no words to speak", "预警中没有可播报的文字")
+            raise Problem(*NO_WORDS)
         for clause in pieces:
             if until():
                 return

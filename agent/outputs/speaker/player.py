@@ -12,6 +12,8 @@ from drivers.base import Wording
 
 Until = Callable[[], bool]  # Asked between blocks of sound; True cuts the sound off.
 
+NO_WORDS = Wording("the alert has no words to speak", "预警中没有可播报的文字")
+
 
 class Signal(Enum):
     ATTENTION = auto()
