@@ -46,6 +46,12 @@ class Config:
             )
         if self.gateway and not self.beidou:
             raise ConfigError("beidou", "is missing; [gateway] needs it", "使用 [gateway] 时必须有这一节")
+        if self.gateway and self.mqtt:  # The platform would take the gateway's receipt for the village's.
+            raise ConfigError(
+                "mqtt",
+                "cannot go with [gateway], which passes on only what comes by satellite; remove one of them",
+                "不能与 [gateway] 同时使用（网关只转发北斗消息），请删去其中一节",
+            )
         if not (self.outputs or self.gateway):
             raise ConfigError(
                 "speaker",

@@ -12,6 +12,7 @@ from agent.alerts.languages import preferred
 from agent.alerts.model import Alert, Info, MsgType, Position, QuakeReport, Severity, Status, Verdict
 from agent.alerts.verify import Verification, Verifier
 from agent.config import Config
+from agent.protocol.identity import short
 from agent.terminal import reasons
 from drivers.base import Wording
 
@@ -19,7 +20,7 @@ EARTHQUAKE_CODES = "11C"
 SHAKING = timedelta(seconds=60)  # How long after the S wave a quake warning is still worth giving.
 UNKNOWN_TRAVEL = timedelta(seconds=120)  # Allowed for the S wave when the distance is not known.
 CLOCK_SKEW = timedelta(seconds=30)
-MAX_TEXT = 6000  # Characters: twice what ten minutes of speech can hold.
+MAX_TEXT = 20000  # Characters: over an hour of speech, or about 30 pages of fax.
 MAX_HEADLINE = 200
 
 
@@ -184,7 +185,7 @@ class Gate:
             texts = dict.fromkeys(self._outputs, "")  # Worded from the warning that was given here.
             revocation = replace(
                 bulletin,
-                identifier=f"{report.event_id}-revoked",
+                identifier=f"{short(report.event_id)}-revoked",
                 kind=Kind.ALL_CLEAR,
                 headline="地震预警撤销",
                 texts=texts,

@@ -18,6 +18,7 @@ from drivers.base import Wording
 
 FATES = {Decision.PLAY: Fate.LIVE, Decision.SKIP: Fate.SKIPPED, Decision.REFUSE: Fate.REFUSED}
 REUSE = timedelta(minutes=10)  # Copies of one alert never differ by this much in their times.
+SATELLITE = "beidou"  # What comes this way may have wider areas, and has no fax numbers or audio.
 MAX_FINDINGS = 8
 MAX_IDENTIFIER = 300
 
@@ -38,14 +39,15 @@ class Intake:
         elif known and known.kind is Kind.WARNING and item.msg_type is MsgType.CANCEL:
             # Under its alert's own identifier, it would pass for a repeat.
             named = replace(
-                item, identifier=f"{item.identifier}-cancel", references=(item.identifier, *item.references)
+                item, identifier=f"{known.key}-cancel", references=(item.identifier, *item.references)
             )
             entry = self.take(named, link, position, now)
             entry.identifier = item.identifier
             return entry
         if known and not self._is_news(known, entry):
-            if known.bulletin and known.bulletin.abridged and entry.bulletin and not entry.bulletin.abridged:
-                self._complete(known, known.bulletin, entry.bulletin)
+            had, got = known.bulletin, entry.bulletin if entry.kind is Kind.WARNING else None
+            if had and got and not got.abridged and (had.abridged or known.link == SATELLITE != link):
+                self._complete(known, had, got)
             return known
         self._playout.admit(entry, now)
         return entry
@@ -127,8 +129,9 @@ class Intake:
         # An issuer that uses an identifier twice is at fault, but its warning is still a warning.
         later = entry.sent - known.sent
         graver = (entry.drill, entry.severity.rank) < (known.drill, known.severity.rank)
+        widened = entry.link == SATELLITE and not later
         entry.edition = known.edition + 1
-        return later > REUSE or (graver and later > -REUSE and known.kind is Kind.WARNING)
+        return later > REUSE or (graver and not widened and later > -REUSE and known.kind is Kind.WARNING)
 
     def _has_grown(self, known: Entry, entry: Entry) -> bool:
         """Hubei 6.1.1: warn again when the intensity has risen by a degree, or the level has risen."""

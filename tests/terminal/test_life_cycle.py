@@ -471,3 +471,22 @@ def test_one_unreadable_alert_in_a_list_does_not_silence_the_others():
     rig = Rig()
     rig.send(File("Report_1_Confirm.xml", b"<alerts>" + b"".join(parts) + b"</alerts>"))
     assert (rig.heard, "another alert in the file" in rig.receipts[0].note) == (names(2), True)
+
+
+def test_a_satellite_copy_with_a_widened_area_is_no_graver_alert():
+    rig = Rig()
+    rig.send(alert(1, "Yellow"))
+    rig.finish()
+    rig.send(alert(1, "Red"), link="beidou")
+    assert rig.heard == names(1)
+
+
+def test_the_whole_file_adds_what_the_satellite_could_not_carry_and_is_not_undone():
+    whole = alert(1, methods={"FAX": ""}).content.replace(
+        b"</message>", b"</message><audiencePrt>200</audiencePrt>"
+    )
+    rig = Rig('[fax]\ndriver = "mock"\n')
+    rig.send(alert(1), link="beidou")
+    rig.send(File("a.xml", whole))
+    rig.send(alert(1), alert(1), link="beidou")
+    assert rig.cues["fax"][0].bulletin.fax_numbers == ("200",)

@@ -3,6 +3,7 @@ from datetime import timedelta
 import pytest
 
 from agent.alerts.bulletin import Kind
+from agent.protocol.identity import short
 from tests.terminal.rig import LED, Rig
 from tests.terminal.samples import NOON, alert, name, quake
 
@@ -91,6 +92,14 @@ def test_a_revocation_after_the_warning_has_run_out_is_still_announced():
     rig.wait(300)
     rig.send(quake(7, 2, CancelReason="误报"))
     assert "误报" in rig.cues["speaker"][0].bulletin.texts["speaker"]
+
+
+def test_a_revocation_that_comes_by_both_links_is_announced_once():
+    rig = Rig()
+    rig.send(quake(7), quake(7, 2, CancelReason="误报"))
+    rig.finish()
+    rig.send(quake(7, 2, event=short(EVENT), CancelReason="误报"), link="beidou")
+    assert len(rig.sounds) == 2
 
 
 def test_a_revocation_that_comes_first_is_remembered():
