@@ -26,7 +26,15 @@ _OUT_OF_SEASON = {
     "霜冻": (6, 7, 8),
 }
 _UPDATING = re.compile("更新|变更|继续(?:联合)?发布|续发|[升降]级|调整为|扩展")
-_LIFTING = re.compile("解除|取消|撤销")
+# Flights and classes are cancelled too, and a warning may be "not yet lifted".
+_LIFTING = re.compile(
+    r"""(?<![未不])(?<!没有|不予|不会|未能)
+        (?: 解除(?![之以]?前) | (?:取消|撤销)[^,;:。!]{0,30}(?:预警|信号|警报) )
+      | (?:预警|信号|警报)(?:信息)? (?:[\[【(][^]】)]{0,20}.)? (?:现|已经?|予以|正式)*+
+        (?:取消|撤销) 的?(?:信息|信号|通[知告]|公告)?(?!\w)""",
+    re.VERBOSE,
+)
+_REMAINING = re.compile("(?:预警|信号)(?:仍然?|继续)?[生有]效|(?:改发|启动|维持|[转升降改]为)[^,;。]{0,12}色")
 _ISSUING = re.compile("发布(?!解除|取消|撤销|的)(?![^,、;]*(?:解除|取消|撤销)(?:信息|信号|通知)?(?:\\W|\\Z))")
 
 Earlier = Callable[[str], datetime | None]
@@ -191,7 +199,9 @@ def _marks(alert: Alert, info: Info | None) -> Iterator[Finding]:
         return
     headline = wording.compact(info.headline)
     # One headline may lift one signal and issue or change another.
-    if _LIFTING.search(headline) and not (_UPDATING.search(headline) or _ISSUING.search(headline)):
+    if _LIFTING.search(headline) and not any(
+        act.search(headline) for act in (_UPDATING, _ISSUING, _REMAINING)
+    ):
         yield Finding.error(
             "5.5", "the headline lifts a warning, but msgType is not Cancel", "解除预警未标记为解除"
         )

@@ -251,3 +251,22 @@ def test_trouble_with_a_list_names_the_remedy(tmp_path):
         VerificationSettings(error_words=tmp_path / "absent.txt").rules()
     with pytest.raises(ConfigError, match="region: is missing"):
         VerificationSettings(places=tmp_path / "places.txt")
+
+
+@pytest.mark.parametrize(
+    ("headline", "lifts"),
+    [
+        ("暴雨橙色预警尚未解除", False),
+        ("暴雨橙色预警解除前请勿外出", False),
+        ("农安县气象局发布暴雨橙色预警：航班取消", False),
+        ("暴雨橙色预警 取消户外活动", False),
+        ("暴雨黄色预警解除，橙色预警生效", False),
+        ("解除暴雨黄色预警，改发橙色预警", False),
+        ("农安县气象局取消暴雨橙色预警", True),
+        ("暴雨橙色预警[II级/严重]现已撤销", True),
+        ("关于暴雨橙色预警取消的通知", True),
+        ("暴雨橙色预警解除，即时生效", True),
+    ],
+)
+def test_a_headline_lifts_a_warning_only_if_it_leaves_none_in_force(headline, lifts):
+    assert (("5.5", ERROR) in found(alert(headline=headline, **UPDATE))) == lifts
