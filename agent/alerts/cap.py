@@ -41,7 +41,7 @@ _UNCLASSIFIED = {
     "内部": False,
 }
 _METHODS = {"大喇叭": "SPEAKER", "电子显示屏": "LED", "显示屏": "LED", "传真": "FAX", "短信": "SMS"}
-_SENT_TIME = re.compile(r"\d{4}-\d\d-\d\d(?:T[\d:.]+(?:Z|[-+]\d\d:?\d\d)?)?")
+_SENT_TIME = re.compile(r"\d{4}([-/])\d\d?\1\d\d?(?:T[\d:.]+(?:Z|[-+]\d\d:?\d\d)?)?")
 
 
 def is_alert(node: Node) -> bool:
@@ -107,10 +107,11 @@ def _stand_in(reading: Reading, content: object) -> str:
 
 def _references(node: Node) -> tuple[str, ...]:
     """From bare identifiers, `sender,identifier,sent` (CAP 1.1 and 1.2) or `identifier/sender` (1.0)."""
-    suffix = f"/{node.word('sender')}"
-    words = [word for word in _listed(node, "references") if word.lower() not in ("none", "无", "-")]
+    # Taken for a reference, the sender would make one Cancel end the updates of all its other alerts.
+    senders = node.word("sender"), node.word("sendercode")
+    words = [word for word in _listed(node, "references") if not (values.is_nothing(word) or word in senders)]
     found = [before for before, word in pairwise(words) if _SENT_TIME.fullmatch(word)]
-    return tuple(dict.fromkeys(found or (word.removesuffix(suffix) for word in words)))
+    return tuple(dict.fromkeys(found or (word.removesuffix(f"/{senders[0]}") for word in words)))
 
 
 def _methods(node: Node) -> tuple[Method, ...]:
@@ -157,7 +158,8 @@ def _info(node: Node, reading: Reading, domestic: bool) -> Info:
         resources=reading.resources(node.all("resource", "resources")),
         areas=tuple(
             reading.area(area, domestic=domestic)
-            for area in node.all("area", "areas") or ([node] if node.all("geocode", "geocodes") else [])
+            for holder in node.all("area", "areas") or ([node] if node.all("geocode", "geocodes") else [])
+            for area in holder.all("area") or [holder]
         ),
     )
 

@@ -68,7 +68,8 @@ class Reading:
         """`domestic` says that a geocode of an unfamiliar scheme is China's, if it looks it."""
         codes: list[str | None] = []
         foreign = []
-        for geocode in node.all("geocode", "geocodes", "areacode"):
+        bare = [node] if _LIKELY_CODES.fullmatch(node.raw) else []
+        for geocode in node.all("geocode", "geocodes", "areacode") or bare:
             scheme, value = geocode.word("valuename"), geocode.word("value")
             if not geocode.fields:
                 scheme, _, value = one_line(geocode.raw).rpartition("=")

@@ -42,6 +42,11 @@ def fold(text: str) -> str:
     return (text if text.isascii() else unicodedata.normalize("NFKC", text)).lower()
 
 
+def is_nothing(text: str) -> bool:
+    """Whether it is what producers write in a field that they have no use for."""
+    return fold(text) in ("", "none", "null", "false", "n/a", "无", "-")
+
+
 def items(text: str) -> list[str]:
     return _LIST_ITEM.findall(text)
 

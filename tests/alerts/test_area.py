@@ -130,3 +130,12 @@ def test_somewhere_in_is_covered(fields):
 
 def test_distance_from_beijing_to_shanghai():
     assert distance_km(Position(116.40, 39.90), Position(121.47, 31.23)) == pytest.approx(1067, abs=2)
+
+
+@pytest.mark.parametrize(
+    "area", ["<areas><area><geocode>220183000000</geocode></area></areas>", "<area>220183000000</area>"]
+)
+def test_an_area_that_is_wrapped_or_bare_does_not_become_everywhere(area):
+    (info,) = one(f"<alert><identifier>a</identifier><info>{area}</info></alert>").infos
+    assert covers(info.areas, Place("220183100201"))
+    assert not covers(info.areas, HERE)

@@ -453,3 +453,16 @@ def test_oasis_names_an_attachment_by_its_address():
 )
 def test_what_is_written_reads_back(item):
     assert one(write(item)) == item
+
+
+@pytest.mark.parametrize(
+    ("given", "references"),
+    [
+        ("农安县气象局,A1", ("A1",)),
+        ("22012241600000,A1", ("A1",)),
+        ("吉林省气象局,A1,2026/7/1 07:00:00", ("A1",)),
+        ("NULL", ()),
+    ],
+)
+def test_only_identifiers_are_references(given, references):
+    assert dialect("<references>", f"<references>{given}").references == references
