@@ -32,7 +32,7 @@ def read(node: Node) -> QuakeReport:
             f"OriginTime is {quoted(given)}; write it as 2026-07-01 08:00:00",
             f"发震时刻 OriginTime {quoted(given)}无法识别，应写成 2026-07-01 08:00:00",
         )
-    revoked = node.word("iscancel").lower() == "true"
+    revoked, reason = node.word("iscancel").lower() == "true", node.word("cancelreason")
     return QuakeReport(
         event_id=event_id,
         number=int((suffix or 1) if number is None else number),
@@ -43,7 +43,7 @@ def read(node: Node) -> QuakeReport:
         depth_km=_optional(node, -10, 800, "Depth"),
         local_intensity=_optional(node, 0, 12, "LocalIntensity"),
         source=node.word("source") or "中国地震预警网",
-        cancel_reason=node.word("cancelreason") or ("误报" if revoked else None),
+        cancel_reason=reason if not values.is_nothing(reason) else "误报" if revoked else None,
     )
 
 

@@ -140,3 +140,8 @@ def test_the_icon_of_annex_a():
         assert [text.text for text in root.iter("{*}text")] == ["地", "震", severity.colour[0], "EARTHQUAKE"]
     red, orange, yellow, blue = ([path.get("d") for path in root.iter("{*}path")] for root in icons.values())
     assert red == orange != yellow == blue
+
+
+@pytest.mark.parametrize("nothing", [False, "None", "无", ""])
+def test_an_unused_cancel_reason_revokes_nothing(nothing):
+    assert report(CancelReason=nothing) == REPORT
