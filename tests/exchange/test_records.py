@@ -294,3 +294,13 @@ def test_the_examples_of_annex_c():
     assert record.values["GroupName"] == "海淀区暴雨橙色预警短信组"
     assert [finding.message.en.split()[0] for finding in findings] == ["GroupID", "CreateTime"]
     assert exchange.read(File(f"WARNING_GROUP_SMS_{STAMP}.XML", xml))[0] == record
+
+
+def test_an_identifier_that_ends_in_a_serial_number_is_replaced():
+    assert exchange.identifier(f"{UNIT}_00000000000001", UNIT, NOW) == IDENTIFIER
+
+
+def test_an_alert_is_not_a_record_for_being_called_a_warning():
+    assert not exchange.recognise(File("warning_rain_red.xml", WARNING_INFO.content))
+    assert not exchange.recognise(File("a.json", b'{"dataType": "warning_signal", "data": {}}'))
+    assert exchange.recognise(File("WARNING_GROUP_EB_1.XML", b"<info/>"))

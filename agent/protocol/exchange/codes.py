@@ -1,12 +1,13 @@
 """What GB/T 34283 and the terminals say, in the codes of GB/T 47321."""
 
-import re
+from contextlib import suppress
 from datetime import datetime
 
-from agent.protocol.exchange.forms import UNIT
+from agent.protocol.exchange.forms import Identifier
 from agent.protocol.exchange.table import ChannelStatus
 from agent.protocol.files import serial_time
 from agent.protocol.reports import ClientStatus
+from drivers.base import Problem
 
 
 def channel_status(status: ClientStatus | None) -> ChannelStatus:
@@ -23,6 +24,6 @@ def channel_id(channel: str, unit: str, created: datetime) -> str:
 
 def identifier(original: str, unit: str, sent: datetime) -> str:
     """An alert's identifier as annex B has it. GB/T 34283's lacks only the milliseconds; others are made."""
-    if re.fullmatch(f"{UNIT}_[0-9]{{14}}([0-9]{{3}})?", original):
-        return original.ljust(32, "0")
+    with suppress(Problem):
+        return Identifier().read(f"{original}000" if len(original) == 29 else original, lambda *_: None)
     return f"{unit}_{serial_time(sent)}"

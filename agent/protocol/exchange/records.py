@@ -19,8 +19,8 @@ from agent.protocol.exchange.table import LAYOUTS, STAMP, Array, Field, Kind, Po
 from agent.protocol.files import File, Namer, is_plain_name
 from drivers.base import Wording
 
-_NOT_CAP = rb"(?:warning_(?!info)|channel_)"
-_NAME = re.compile(_NOT_CAP + rb"[a-z]+_")
+_NOT_CAP = f"(?:{'|'.join(kind.lower() for kind in Kind if kind is not Kind.WARNING_INFO)})".encode()
+_NAME = re.compile(_NOT_CAP + b"_")
 _DATA_TYPE = re.compile(rb'datatype(?:"\s*:\s*"|(?:\s[^<>]{0,200})?>\s*(?:<!\[cdata\[)?)\s*' + _NOT_CAP)
 
 
@@ -106,7 +106,7 @@ def to_object(record: Record) -> dict[str, Any]:
     if not record.alert:
         return {"DataType": record.kind, **_object(LAYOUTS[record.kind].fields, record.values)}
     root = markup.parse(record.alert).root
-    namespace = etree.QName(root).namespace  # It tells OASIS's kilometres from the dialect's metres.
+    namespace = etree.QName(root).namespace
     return {
         "DataType": record.kind,
         **({"xmlns": namespace} if namespace else {}),
