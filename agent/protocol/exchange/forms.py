@@ -7,6 +7,7 @@ from datetime import datetime
 from typing import Any, Protocol
 
 from agent.alerts.model import BEIJING
+from agent.alerts.prose import NOT_XML
 from agent.protocol.files import serial_time
 from drivers.base import Problem
 
@@ -18,8 +19,6 @@ CHANNELS = (
 CHANNEL = r"[A-Z][A-Z0-9_]{0,31}"
 UNIT = r"[0-9]{6}[0-9A-Z]{8}"  # B.1: an identifier is 32 characters, of which the time and "_" take 18.
 MOBILE = -999.0  # Table 8: the longitude and latitude of a device that moves.
-
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 Doubt = Callable[[str, str], None]
 
@@ -36,7 +35,7 @@ class Text:
     limit: int  # In bytes of UTF-8, the encoding of annex C.
 
     def read(self, text: str, doubt: Doubt) -> str:
-        if _NOT_XML.search(text):
+        if NOT_XML.search(text):
             raise Problem("holds a control character", "含有控制字符")
         if (size := len(text.encode())) > self.limit:
             raise Problem(
@@ -47,7 +46,7 @@ class Text:
 
     def write(self, value: str) -> str:
         """What does not fit is cut between characters, and the cut is marked."""
-        data = _NOT_XML.sub(" ", value).strip().encode()
+        data = NOT_XML.sub(" ", value).strip().encode()
         return (
             data.decode() if len(data) <= self.limit else data[: self.limit - 3].decode(errors="ignore") + "…"
         )
