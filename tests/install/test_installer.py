@@ -41,7 +41,6 @@ def test_install_then_upgrade(tmp_path):
     assert list(first.glob("lib/*/site-packages/agent/system/dalaba.toml"))
 
     state = tmp_path / "var/lib/dalaba/store"
-    state.parent.mkdir(parents=True)
     state.write_text("dataId")
     (wanted / "dalaba-platform.service").unlink()
 
