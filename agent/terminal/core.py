@@ -138,6 +138,11 @@ class Terminal:
 
     # What follows from them.
 
+    @property
+    def attachments(self) -> list[File]:
+        """Those of the coming `effects`. The speaker must be able to find them before it is cued."""
+        return self._effects.attachments
+
     def cues(self, now: Moment) -> Cues:
         """Call this first, and act on it before anything else: it starts the siren."""
         return self.playout.cues(now)

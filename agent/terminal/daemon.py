@@ -142,6 +142,8 @@ class Daemon:
 
     def _turn(self) -> None:
         now = self.clock.now()
+        for file in self.terminal.attachments:
+            self.shelf.put(file)
         self._answered.clear()
         if self._follow(now):  # Leave the interpreter to the speaker: all below can wait, and it cannot.
             self._answered.wait(HEAD_START_SECONDS)
@@ -166,8 +168,6 @@ class Daemon:
     def _carry_out(self, effects: Effects) -> None:
         for reply in effects.replies:
             self.outbox.send_now(reply)
-        for file in effects.attachments:
-            self.shelf.put(file)
         for resource in effects.wanted:
             self.shelf.fetch(resource)
         for link in effects.selftests:
