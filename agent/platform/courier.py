@@ -7,6 +7,7 @@ because a terminal plays an identifier once; hence after a restart all that lack
 
 import heapq
 import math
+from collections import deque
 from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -36,6 +37,7 @@ from drivers.base import Wording
 
 TRIES = 3
 CROWD = 100  # With more terminals than this, the first notice too goes to the area and not to each.
+FLOOD_SECONDS = 5.0  # While CROWD first receipts come within this, the rest are taken to be queued behind.
 SATELLITE_SECONDS = 180.0  # A receipt waits its turn on the terminal's card, which may send once a minute.
 
 
@@ -49,6 +51,7 @@ class _Run:
     deliveries: dict[str, Delivery]
     deadlines: dict[str, float] = field(default_factory=dict)
     relayed: set[str] = field(default_factory=set)  # Those for whom the satellite has stood in.
+    arrivals: deque[float] = field(default_factory=lambda: deque(maxlen=CROWD))  # Of first receipts.
     missed: bool = False  # Some try has gone unanswered.
     superseded: bool = False
 
@@ -166,6 +169,8 @@ class Courier:
         )
         if before and before.answered and before == replace(delivery, answered=before.answered):
             return
+        if not (before and before.answered):
+            run.arrivals.append(now.steady)
         run.deliveries[client_id] = delivery
         yield delivery
         if not delivery.unreceived:
@@ -180,6 +185,10 @@ class Courier:
             due, serial, client_id = heapq.heappop(self._timers)
             run = self._runs.get(serial)
             if run is None or run.deadlines.get(client_id) != due:
+                continue
+            if len(run.arrivals) == CROWD and now.steady - run.arrivals[0] < FLOOD_SECONDS:
+                run.deadlines[client_id] = now.steady + FLOOD_SECONDS  # Another try would only add to it.
+                heapq.heappush(self._timers, (now.steady + FLOOD_SECONDS, serial, client_id))
                 continue
             del run.deadlines[client_id]
             delivery = run.deliveries[client_id]

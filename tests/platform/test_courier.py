@@ -37,6 +37,18 @@ def test_three_tries_15_seconds_apart_and_then_an_alarm_that_a_late_receipt_clea
     assert rig.outcome(1, 2) is Outcome.PUBLISHED and not rig.alarms
 
 
+def test_no_try_is_added_while_receipts_are_still_flooding_in():
+    rig = rig_of(10 * CROWD + 1)
+    rig.release(alert(1))
+    rig.log.clear()
+    for number in range(1, 10 * CROWD + 1):
+        rig.receipt(number, 1)
+        rig.wait(0.02, step=0.02)
+    assert not rig.tries()
+    rig.wait(10)
+    assert rig.tries() == [(10 * CROWD + 1, 2, MQTT)]
+
+
 def test_a_crowd_gets_one_file_and_one_notice():
     rig = rig_of(CROWD + 1)
     rig.release(alert(1))
