@@ -10,7 +10,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Container, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 
 from agent.alerts.model import Alert, MsgType
 from agent.platform.audience import Audience
@@ -39,6 +39,7 @@ TRIES = 3
 CROWD = 100  # With more terminals than this, the first notice too goes to the area and not to each.
 FLOOD_SECONDS = 5.0  # While CROWD first receipts come within this, the rest are taken to be queued behind.
 SATELLITE_SECONDS = 180.0  # A receipt waits its turn on the terminal's card, which may send once a minute.
+FRESH = timedelta(minutes=2)  # What was handed in just now goes out however old it is: terminals judge it.
 
 
 Action = Entry | Delivery | Broadcast | Try | Raise | Clear
@@ -53,7 +54,7 @@ class _Run:
     relayed: set[str] = field(default_factory=set)  # Those for whom the satellite has stood in.
     arrivals: deque[float] = field(default_factory=lambda: deque(maxlen=CROWD))  # Of first receipts.
     missed: bool = False  # Some try has gone unanswered.
-    superseded: bool = False
+    superseded: bool = False  # Or lapsed: either way it is sent no more.
 
     def ends(self, other: "_Run") -> bool:
         """Whether `other` need no longer be sent. An Update that takes effect later leaves it in force for
@@ -90,10 +91,11 @@ class Courier:
     def due(self) -> float:
         return self._timers[0][0] if self._timers else math.inf
 
-    def restore(self, parcel: Parcel, deliveries: Iterable[Delivery]) -> Iterator[Action]:
+    def restore(self, parcel: Parcel, deliveries: Iterable[Delivery], now: Moment) -> Iterator[Action]:
         """Take up an alert that was released before a restart, oldest first."""
         run = self._admit(parcel, deliveries)
         yield from self._supersede(run)
+        yield from self._lapse(run, now.wall)
         for delivery in self._pending(run):
             yield from self._try(run, delivery)
 
@@ -104,6 +106,7 @@ class Courier:
             run = self._admit(replace(parcel, entry=entry), ())
             yield from self._supersede(run)
         yield entry
+        yield from self._lapse(run, now.wall)
         if run.superseded:
             return
         broadcast, heirs = None if run.deliveries else self._broadcast(run), self._heirs(run)
@@ -124,6 +127,7 @@ class Courier:
     def resume(self, now: Moment) -> Iterator[Action]:
         self._online = True
         for run in self._runs.values():
+            yield from self._lapse(run, now.wall)
             pending = self._pending(run)
             # No receipt at all: the broadcast may never have left, and unregistered terminals need it too.
             unheard = not any(delivery.answered for delivery in run.deliveries.values())
@@ -236,6 +240,20 @@ class Courier:
                 if delivery.outcome is Outcome.WAITING:
                     earlier.deliveries[client_id] = replace(delivery, outcome=Outcome.WITHDRAWN)
                     yield earlier.deliveries[client_id]
+
+    def _lapse(self, run: _Run, now: datetime) -> Iterator[Action]:
+        """Give up what expired during an outage of ours: a terminal with no trusted clock would sound it."""
+        entry = run.parcel.entry
+        if run.superseded or now < max(entry.expires, (entry.reviewed or entry.received) + FRESH):
+            return
+        if any(now < earlier.parcel.entry.expires for earlier in self._replaced_by(run)):
+            return  # It still has that to end.
+        for delivery in self._pending(run):
+            if delivery.answered is None:
+                run.deliveries[delivery.client_id] = replace(delivery, outcome=Outcome.UNANSWERED)
+                yield run.deliveries[delivery.client_id]
+        run.superseded = True
+        run.deadlines.clear()
 
     def _replaced_by(self, run: _Run) -> list[_Run]:
         return [other for other in self._runs.values() if run.parcel.entry.replaces(other.parcel.entry)]

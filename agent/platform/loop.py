@@ -102,7 +102,8 @@ class Loop:
         self._fault = Condition("store")
         self._stopping = False
         for parcel in self._parcels("max(expires, released) >= ?", rows.stamp(now() - LATE_RECEIPTS)):
-            self._do(self._courier.restore(parcel, store.select(Delivery, "serial = ?", parcel.entry.serial)))
+            deliveries = store.select(Delivery, "serial = ?", parcel.entry.serial)
+            self._do(self._courier.restore(parcel, deliveries, self._moment()))
 
     def wake(self) -> None:
         self._events.put(self._collect)

@@ -252,3 +252,31 @@ def test_a_satellite_terminal_has_its_three_tries_at_the_cards_pace():
     rig.wait(600, step=10)
     assert [(when, sent.via) for when, sent in rig.take(Try)] == [(0, BEIDOU), (180, BEIDOU), (360, BEIDOU)]
     assert rig.causes() == [(Cause.UNDELIVERED, 1)]
+
+
+def test_what_expired_during_an_outage_is_not_sent_afterwards():
+    rig = rig_of(1)
+    rig.link(False)
+    parcel = rig.release(quake())
+    rig.release(alert(1))
+    waiting = rig.deliveries[1, 1]
+    rig.wait(3600, step=60)
+    rig.link(True)
+    assert [each.parcel.entry.serial for kind in (Broadcast, Try) for _, each in rig.take(kind)] == [2, 2]
+    assert rig.outcome(1, 1) is Outcome.UNANSWERED
+    restarted, queued = rig_of(1, cards=[1]), rig_of(1)
+    restarted.do(restarted.courier.restore(parcel, [waiting], rig.now))
+    queued.do(queued.courier.release(parcel, rig.now))
+    assert not (restarted.tries() or queued.tries() or queued.take(Broadcast))
+
+
+def test_an_expired_update_is_still_sent_while_what_it_ends_would_live():
+    rig = rig_of(1)
+    rig.release(alert(1))
+    rig.link(False)
+    expires = f"<expires>{rig.now.wall + timedelta(seconds=60):%Y-%m-%d %H:%M:%S}</expires>"
+    rig.release(alert(2, kind="Update", refers=1, extra=expires))
+    rig.wait(3600, step=60)
+    rig.log.clear()
+    rig.link(True)
+    assert [sent.parcel.entry.serial for _, sent in rig.take(Try)] == [2]
