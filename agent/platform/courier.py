@@ -121,7 +121,7 @@ class Courier:
             heir = any(client_id in earlier.deliveries for earlier in self._replaced_by(run))
             if heir or client_id in run.deliveries or self._includes(run, client_id):
                 delivery = run.deliveries.get(client_id)
-                if delivery is None or delivery.answered is None:
+                if delivery is None or delivery.unreceived:
                     yield from self._begin(run, client_id)
 
     def resume(self, now: Moment) -> Iterator[Action]:

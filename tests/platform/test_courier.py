@@ -280,3 +280,14 @@ def test_an_expired_update_is_still_sent_while_what_it_ends_would_live():
     rig.log.clear()
     rig.link(True)
     assert [sent.parcel.entry.serial for _, sent in rig.take(Try)] == [2]
+
+
+def test_a_terminal_that_had_only_the_notice_gets_the_alert_when_it_returns():
+    rig = rig_of(1)
+    rig.release(alert(1))
+    rig.receipt(1, 1, (1, 0, 1), ClientStatus.NOT_RECEIVED)
+    rig.answering.clear()
+    rig.wait(200)
+    rig.log.clear()
+    rig.file(1)
+    assert rig.tries() == [(1, 1, MQTT)]
