@@ -41,6 +41,7 @@ FLOOD_SECONDS = 5.0  # While CROWD first receipts come within this, the rest are
 SATELLITE_SECONDS = 180.0  # A receipt waits its turn on the terminal's card, which may send once a minute.
 FRESH = timedelta(minutes=2)  # What was handed in just now goes out however old it is: terminals judge it.
 
+_ALARMING = (Outcome.FAILED, Outcome.UNANSWERED)
 
 Action = Entry | Delivery | Broadcast | Try | Raise | Clear
 
@@ -181,7 +182,7 @@ class Courier:
             run.deadlines.pop(client_id, None)
         if outcome is Outcome.FAILED:
             yield self._alarm(run, delivery)
-        elif before and before.outcome in (Outcome.FAILED, Outcome.UNANSWERED):
+        elif before and before.outcome in _ALARMING:
             yield Clear(Concern(Cause.UNDELIVERED, client_id, serial))
 
     def tick(self, now: Moment) -> Iterator[Action]:
@@ -240,6 +241,8 @@ class Courier:
                 if delivery.outcome is Outcome.WAITING:
                     earlier.deliveries[client_id] = replace(delivery, outcome=Outcome.WITHDRAWN)
                     yield earlier.deliveries[client_id]
+                elif entry.msg_type is MsgType.CANCEL and delivery.outcome in _ALARMING:
+                    yield Clear(Concern(Cause.UNDELIVERED, client_id, delivery.serial))
 
     def _lapse(self, run: _Run, now: datetime) -> Iterator[Action]:
         """Give up what expired during an outage of ours: a terminal with no trusted clock would sound it."""

@@ -291,3 +291,12 @@ def test_a_terminal_that_had_only_the_notice_gets_the_alert_when_it_returns():
     rig.log.clear()
     rig.file(1)
     assert rig.tries() == [(1, 1, MQTT)]
+
+
+def test_nobody_is_told_to_pass_on_a_warning_that_has_been_cancelled():
+    rig = rig_of(1)
+    rig.release(alert(1))
+    rig.wait(60)
+    assert rig.causes() == [(Cause.UNDELIVERED, 1)]
+    rig.release(alert(2, kind="Cancel", refers=1))
+    assert not rig.alarms
