@@ -46,11 +46,14 @@ def _mark(facts: os.stat_result) -> Mark:
 
 def beside(path: Path, file: File) -> list[File]:
     """The attachments that `file` names, as far as they lie in its folder."""
+    files = []
     with contextlib.suppress(Unreadable):
         items = reader.read(signature.strip(file).content)
-        paths = [path.with_name(resource.name) for item in items for resource in gate.separate(item)]
-        return [read(each) for each in paths if each.is_file() and not each.is_symlink()]
-    return []
+        for each in (path.with_name(resource.name) for item in items for resource in gate.separate(item)):
+            with contextlib.suppress(OSError):  # Then it is missing, which holds back no warning.
+                if each.is_file() and not each.is_symlink():
+                    files.append(read(each))
+    return files
 
 
 def write(path: Path, content: bytes) -> None:

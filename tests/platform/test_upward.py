@@ -186,3 +186,9 @@ def test_the_six_calls_and_their_messages(bench):
     hear("4 0000 0000 0000")
     assert dsd.DSD_ReportResult(str(bench.folder / "Report.xml"), identifier(1)) == 0
     hear(rf"1 0001 \S+ {identifier(1)}")
+
+
+def test_an_attachment_that_cannot_be_opened_does_not_block_the_folder(tmp_path):
+    too_long = f"<resource><resourceDesc>{'雨' * 90}.wav</resourceDesc></resource>"
+    (tmp_path / "a.xml").write_bytes(alert(1, extra=too_long).content)
+    assert names(Pickup(tmp_path, 0.1), 0, ATTACHMENT_SECONDS) == [["a.xml"]]
