@@ -93,6 +93,8 @@ def judge(
     ]
     if cancel:  # It is news for as long as a terminal could still be playing what it ends.
         ends += [issued + lifetime, *(entry.expires for entry in known)]
+    # An Update may name only the update before it, and a Cancel of the first alert must still end it.
+    inherited = [name for entry in known for name in entry.references if alert.msg_type is MsgType.UPDATE]
     return Entry(
         serial=0,
         identifier=alert.identifier,
@@ -111,7 +113,7 @@ def judge(
         severity=record.severity,
         status=alert.status,
         msg_type=alert.msg_type,
-        references=(*alert.references, alert.identifier) if lifts else alert.references,
+        references=tuple(dict.fromkeys([*alert.references, *inherited, *[alert.identifier] * lifts])),
         sent=alert.sent,
     )
 

@@ -192,3 +192,17 @@ def test_a_terminals_tables_in_the_same_file_are_passed_over(tmp_path):
 def test_a_bad_configuration_names_the_key(tmp_path, more, complaint):
     with pytest.raises(Problem, match=complaint):
         settings.load(write_config(tmp_path, more=more))
+
+
+def test_a_cancel_of_the_first_alert_ends_a_chain_of_updates(config):
+    files = [alert(1), *(alert(number, kind="Update", refers=number - 1) for number in (2, 3))]
+    entries = [desk.submit(config, file)[0] for file in files]
+    [cancel] = desk.submit(config, alert(4, kind="Cancel", refers=1))
+    assert [cancel.replaces(entry) for entry in entries] == [True] * 3
+
+
+def test_a_cancel_of_one_update_spares_its_sibling(config):
+    files = [alert(1), *(alert(number, kind="Update", refers=1) for number in (2, 3))]
+    entries = [desk.submit(config, file)[0] for file in files]
+    [cancel] = desk.submit(config, alert(4, kind="Cancel", refers=3))
+    assert [cancel.replaces(entry) for entry in entries] == [False, False, True]
