@@ -1,6 +1,7 @@
 """The opt-in neural voice: FastSpeech 2 and MB-MelGAN, run by LiteRT from the folder of `dalaba voice`."""
 
 import json
+import re
 import sys
 from collections.abc import Generator
 from pathlib import Path
@@ -57,7 +58,7 @@ class NeuralVoice:
 def symbols(lexicon: Lexicon, clause: str) -> list[str]:
     """What the model was trained on: initial and final, with #0 between syllables and #2 at a short rest."""
     found = ["sil"]
-    for breath in clause.split("、"):
+    for breath in re.split("[、，]", clause):
         for initial, final, tone in map(split, spoken(lexicon.pinyin(breath))):
             found += [initial or "^", (_APICAL.get(initial, "i") if final == "i" else final) + tone, "#0"]
         if found[-1] == "#0":

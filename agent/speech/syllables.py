@@ -4,6 +4,7 @@ The speaker's first tones are clear and steady, while his third tones creak and 
 some tones he never recorded. So each syllable is taken from its steadiest recording and given its tone here.
 """
 
+import re
 from collections.abc import Generator
 from functools import lru_cache
 from pathlib import Path
@@ -25,6 +26,7 @@ CONTOURS = {  # In hertz: a wider range than the speaker's own.
 }
 FULL_THIRD = 112, 92, 85, 95, 115  # Only before a pause does a third tone rise again.
 SECONDS, NEUTRAL, LAST = 0.25, 0.65, 1.3  # A vowel's length, and its factor with no tone or before a pause.
+DELIBERATE = 0.8  # The pace of the earthquake words, which a listener gets with no context.
 FEWEST_PULSES = 12
 
 _INITIALS = {
@@ -61,17 +63,18 @@ class SyllableVoice:
             )
 
     def speak(self, clause: str) -> Generator[bytes, None, None]:
-        for index, breath in enumerate(clause.rstrip("、").split("、")):
-            if index:
-                yield silence(PAUSE_SECONDS["、"])
+        for rest, breath in re.findall("([、，]?)([^、，]+)", clause):
+            if rest:
+                yield silence(PAUSE_SECONDS[rest])
+            pace = self._pace * (DELIBERATE if "地震" in breath or "避险" in breath else 1)
             syllables = spoken(self._lexicon.pinyin(breath))
             for count, syllable in enumerate(syllables, 1):
-                yield self._sound(syllable, count == len(syllables))
+                yield self._sound(syllable, count == len(syllables), pace)
 
-    def _make(self, syllable: str, last: bool) -> bytes:
+    def _make(self, syllable: str, last: bool, pace: float) -> bytes:
         tone = syllable[-1]
         contour = FULL_THIRD if last and tone == "3" else CONTOURS[tone]
-        seconds = SECONDS * (NEUTRAL if tone == "5" else 1) * (LAST if last else 1) / self._pace
+        seconds = SECONDS * (NEUTRAL if tone == "5" else 1) * (LAST if last else 1) / pace
         paths = recordings(self._folder, syllable) or recordings(self._folder, "mou3")  # 某
         for recorded, path in paths.items():
             if recorded not in "12" and tone in paths:

@@ -12,7 +12,7 @@ from agent.speech.pinyin import Lexicon
 from agent.speech.syllables import SyllableVoice, recordings
 from benchmarks.voices.horn import clean, through_horn
 from benchmarks.voices.recogniser import Recogniser
-from drivers.speaker.pcm import RATE, duration
+from drivers.speaker.pcm import RATE, duration, silence
 
 FOLDER = VoiceSettings().syllables
 
@@ -51,6 +51,12 @@ def test_every_character_in_common_use_has_a_recording(lexicon):
     syllables = set(lexicon.pinyin("，".join(by_reading.values()) + "ABCDEFGHIJKLMNOPQRSTUVWXYZ"))
     assert len(syllables) > 1000
     assert [syllable for syllable in syllables if not recordings(FOLDER, syllable)] == []
+
+
+def test_a_fixed_phrase_keeps_the_pause_within_it(lexicon):
+    whole = say(lexicon, "地震，紧急避险")
+    assert whole == say(lexicon, "地震") + silence(0.25) + say(lexicon, "紧急避险")
+    assert duration(whole) < 3
 
 
 def test_pace_changes_the_length(lexicon):
