@@ -92,12 +92,10 @@ def check_system(guest: Guest) -> None:
 def report_figures(guest: Guest) -> None:
     ready = int(guest.unit("dalaba", "ActiveEnterTimestampMonotonic")) / 1e6
     peak = guest.sh(f"awk '/VmHWM/ {{print $2}}' /proc/{guest.unit('dalaba', 'MainPID')}/status")
-    service = guest.sh("ps -o rss= -u dalaba").split()
     used = guest.sh("free -m | awk '/Mem/ {print $3}'")
     print(
         f"      booted in emulation: ready {ready:.0f} s after the kernel started; daemon "
-        f"{int(peak) / 1024:.0f} MiB at peak, {sum(map(int, service)) / 1024:.0f} MiB with its voice; "
-        f"{used} MiB in use in all"
+        f"{int(peak) / 1024:.0f} MiB at peak; {used} MiB in use in all"
     )
 
 
