@@ -69,9 +69,9 @@ class Stream:
             site.send(*files)
             site.peer.send(*[self._heartbeat] * HEARTBEATS)
         for _ in range(count * HEARTBEATS):
-            site.peer.next("Status", PATIENCE)
+            site.next("Status")
         while owed:
-            owed.discard(site.peer.next("Report", PATIENCE)["Identifier"])
+            owed.discard(site.next("Report")["Identifier"])
 
     def _next(self):
         self.alerts += 1

@@ -20,15 +20,15 @@ class Sound(NamedTuple):
     ended: float  # and this is when its last sample was written.
 
 
-def recording(number):
+def recording(number, body=BODY):
     with wave.open(buffer := io.BytesIO(), "wb") as wav:
         wav.setparams((1, 2, RATE, 0, "NONE", ""))
-        wav.writeframes(_level(LOWEST + number) * BODY + _level(-LOWEST - number) * TAIL)
+        wav.writeframes(_level(LOWEST + number) * body + _level(-LOWEST - number) * TAIL)
     return buffer.getvalue()
 
 
-def resource(number, name="mark.wav"):
-    content = base64.b64encode(recording(number)).decode()
+def resource(number, name="mark.wav", body=BODY):
+    content = base64.b64encode(recording(number, body)).decode()
     about = f"<resourceDesc>{name}</resourceDesc><mimeType>audio/wav</mimeType>"
     return f"<resource>{about}<derefUri>{content}</derefUri></resource>"
 

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from statistics import median
 
+from benchmarks.soak import marks
 from benchmarks.soak.site import Site
 from tests.support import wait_for
 
@@ -22,7 +23,8 @@ def isolated(scenario):
     def inside(run):
         if ctypes.CDLL(None).unshare(CLONE_NEWNET):
             raise PermissionError("cannot make a network namespace; run it as root")
-        subprocess.run(["ip", "link", "set", "lo", "up"], check=True)
+        # With packets of the usual size, or a whole file would stand or fall as one.
+        subprocess.run(["ip", "link", "set", "lo", "up", "mtu", "1400", "gso_max_segs", "1"], check=True)
         scenario(run)
 
     @functools.wraps(scenario)
@@ -99,14 +101,17 @@ def _lose(run):
     with Site() as site:
         site.open(secure=True)
         platform = site.peer.client.socket().getsockname()[1]
-        _drop(f"tcp sport != {platform} tcp dport != {platform} numgen random mod 100 < {LOSS_PERCENT}")
+        broker, sometimes = site.broker.port, f"numgen random mod 100 < {LOSS_PERCENT}"
+        ways = (("sport", "dport"), ("dport", "sport"))
+        _drop(*(f"tcp {one} {broker} tcp {other} != {platform} {sometimes}" for one, other in ways))
         sent = {}
         for _ in range(run.sized(100)):
-            number, file = site.alert()
+            number, file = site.alert(info=marks.resource(len(sent) + 1, body=500))  # 4 KB in all.
             sent[number] = time.time()
             site.send(file)
-            time.sleep(run.random.uniform(0, 4 * run.scale))
-            site.tape.take()
+            for _ in range(run.random.randint(0, run.sized(40))):
+                time.sleep(0.1)
+                site.tape.take()
         site.until(
             lambda: set(site.tape.heard()) == set(sent) and all(map(site.receipts, sent)),
             "every alert and receipt",

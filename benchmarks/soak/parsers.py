@@ -97,7 +97,7 @@ _NAMES = ("alert.xml", samples.notice(1).name, samples.probe().name, samples.enr
 
 def alerts(data):
     kind, content = sum(data[:1]), data[1:]
-    now = Moment(0, formats.SENT, trusted=not kind & 0x80)
+    now = Moment(0.0, formats.SENT, trusted=not kind & 0x80)
     _deliver([File(_NAMES[kind % len(_NAMES)], content)], now)
 
 
@@ -234,7 +234,7 @@ def compact_frames(data):
                 case records.Enrol() | records.State() | records.Receipt():
                     etree.fromstring(flow.restore(record, beidou.NOW)[1])
     if files:
-        _deliver(files, Moment(0, beidou.NOW))
+        _deliver(files, Moment(0.0, beidou.NOW))
 
 
 def _compact_seeds():

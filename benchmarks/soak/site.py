@@ -1,6 +1,7 @@
 """A real daemon and a real Mosquitto in a scratch folder, seen as a platform and a villager would."""
 
 import itertools
+import queue
 import shutil
 import tempfile
 import time
@@ -76,7 +77,7 @@ class Site(ExitStack):
 
     def keep(self):
         """A copy of the folder that outlives the site."""
-        return shutil.copytree(self.folder, f"{self.folder}-kept", ignore=shutil.ignore_patterns("*.sock"))
+        return shutil.copytree(self.folder, f"{self.folder}-kept", True, shutil.ignore_patterns("*.sock"))
 
     def alert(self, severity="Red", **more):
         """A new alert with its mark, and its number."""
@@ -99,6 +100,13 @@ class Site(ExitStack):
             return condition()
 
         return wait_for(look, timeout, what)
+
+    def next(self, kind):
+        try:
+            return self.peer.next(kind, PATIENCE)
+        except queue.Empty:
+            ended = self.terminal.process.poll()
+            raise AssertionError(f"no {kind} came; exit status {ended}; see {self.keep()}") from None
 
     def heartbeat(self):
         replies = self.peer.inbox["Status"]

@@ -11,7 +11,7 @@ from pathlib import Path
 from agent import config
 from agent.terminal.clock import Clock
 from agent.terminal.daemon import Daemon
-from benchmarks.soak.site import PATIENCE, Site
+from benchmarks.soak.site import Site
 from benchmarks.soak.usage import usage
 from tests.terminal.samples import probe
 
@@ -31,7 +31,7 @@ def wear(run):
             for _ in range(beats):
                 site.receiver.lon = 125.18 + run.random.uniform(0, 1e-4)  # A real fix wanders.
                 site.peer.send(heartbeat)
-                site.peer.next("Status", PATIENCE)
+                site.next("Status")
                 time.sleep(pause)
             return usage(terminal.process.pid).written - before
 

@@ -25,7 +25,7 @@ def test_scenario(name):
     assert run.failures == []
 
 
-def test_the_judge_finds_a_terminal_that_forgets_what_it_has_played():
+def test_the_judge_finds_repeats_lost_alerts_and_missing_receipts():
     with Site() as site:
         played = Round(site.open(speaker(40)), random.Random(0))
         played.kill()
@@ -40,4 +40,6 @@ def test_the_judge_finds_a_terminal_that_forgets_what_it_has_played():
         played.start()
         played.finish()
         played.kill()
-        assert any("was played again" in fault for fault in played.judge()[0])
+        played.send()  # To a terminal that never returns.
+        faults = " ".join(played.judge()[0])
+        assert all(fault in faults for fault in ("was played again", "never heard", "has the receipts []"))
