@@ -3,12 +3,13 @@
 import random
 import sqlite3
 import subprocess
+import time
 from contextlib import closing
 
 import pytest
 
 from benchmarks.soak.__main__ import SCENARIOS
-from benchmarks.soak.kills import Round
+from benchmarks.soak.kills import MARGIN, Round
 from benchmarks.soak.run import Run
 from benchmarks.soak.site import Site, speaker
 
@@ -28,9 +29,11 @@ def test_scenario(name):
 def test_the_judge_finds_repeats_lost_alerts_and_missing_receipts():
     with Site() as site:
         played = Round(site.open(speaker(40)), random.Random(0))
+        played.dice.randint = min  # One file at a time, so that none is cancelled.
         played.kill()
         played.start()
         for _ in range(3):
+            time.sleep(2 * MARGIN)  # So that these receipts vouch for the sounds before.
             played.send()
             played.finish()
         played.kill()
@@ -42,4 +45,5 @@ def test_the_judge_finds_repeats_lost_alerts_and_missing_receipts():
         played.kill()
         played.send()  # To a terminal that never returns.
         faults = " ".join(played.judge()[0])
-        assert all(fault in faults for fault in ("was played again", "never heard", "has the receipts []"))
+        for fault in ("was played again", "never heard", "has the receipts []"):
+            assert fault in faults
