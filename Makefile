@@ -14,7 +14,7 @@ if [ -n "$$missing" ]; then $(SUDO) apt-get update -qq && \
 	$(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $$missing; fi
 endef
 
-.PHONY: help demo setup setup-run test lint bench bench-voice bench-platform soak fuzz image image-test
+.PHONY: help demo setup setup-run test lint bench bench-voice bench-platform soak image image-test
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 16
@@ -65,5 +65,5 @@ soak: setup ## kills, outages, floods, leaks, forgeries and fuzzing
 image: ## build the Raspberry Pi image
 	images/build
 
-image-test: ## boot the image in QEMU and try it
+image-test: image ## boot the image in QEMU and try it
 	images/test

@@ -46,3 +46,14 @@ def test_the_daemon_loads_nothing_heavy_and_no_mock(tmp_path):
     assert not {"agent.platform", "drivers.mock", "pypinyin", "PIL", "numpy", "iotcore", "miniaudio"} & set(
         loaded
     )
+
+
+def test_a_module_that_the_daemon_defers_still_works_when_it_is_used():
+    script = """
+import sys
+from agent.terminal import footprint
+footprint.before_start()
+import paho.mqtt.client, urllib.request, uuid
+print("http.client" in sys.modules, uuid.UUID(int=0).int, urllib.request.url2pathname("a%20b"))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "False 0 a b\n"

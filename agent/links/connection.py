@@ -14,6 +14,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
@@ -32,6 +33,7 @@ log = logging.getLogger(__name__)
 RETRY_SECONDS = 1.0
 CONNECT_SECONDS = 3.0  # With the pause above, a broker that returns is found within 5 s.
 ANSWER_SECONDS = 15.0  # A NATS node that loses its leader never acknowledges some publishes.
+ACK_SECONDS = 60.0  # A message that we have not acknowledged by then is better delivered again.
 BUSY_BYTES = 512  # More than pings: a large file is on its way, and the answer may be behind it.
 TCP_THIN_LINEAR_TIMEOUTS = 16
 TCP_INFO = struct.Struct("120x QQ")  # Linux's tcpi_bytes_acked and tcpi_bytes_received.
@@ -130,6 +132,13 @@ class Connection:
             session.close()
 
 
+@dataclass(slots=True)
+class _Unacked:
+    mid: int
+    since: float
+    done: bool = False
+
+
 class _Session:
     def __init__(self, owner: Connection, broker: Broker, earliest: datetime | None) -> None:
         self.ready = threading.Event()  # Subscribed, or ended.
@@ -143,7 +152,7 @@ class _Session:
         self._owner = owner
         self._broker = broker
         self._lock = threading.Lock()
-        self._unacked: deque[list[int]] = deque()  # [mid, done], in order of arrival.
+        self._unacked: deque[_Unacked] = deque()  # In order of arrival.
         self._sent: dict[int, Callback | None] = {}
         self._acked_early: set[int] = set()
         self._progress = time.monotonic()
@@ -176,7 +185,7 @@ class _Session:
         client.loop_start()
 
     def is_sound(self) -> bool:
-        """Whether the network thread lives, and the broker answers what it is sent."""
+        """Whether the network thread lives, and each end answers what it is sent."""
         if isinstance(stream := self._client.socket(), socket.socket):
             with contextlib.suppress(OSError, struct.error):
                 moved = sum(
@@ -185,6 +194,9 @@ class _Session:
                 if moved - self._moved > BUSY_BYTES:
                     self._progress = time.monotonic()
                 self._moved = moved
+        with self._lock:  # The broker would fall silent behind it, while still answering pings.
+            if self._unacked and time.monotonic() - self._unacked[0].since > ACK_SECONDS:
+                return False
         thread = self._client._thread  # paho offers no public way to see that it died.
         overdue = (
             self._sent or not self.ready.is_set()
@@ -267,14 +279,14 @@ class _Session:
                 self._held.append(message)
 
     def _hand_on(self, message: MQTTMessage) -> None:
-        slot = [message.mid, False]
+        slot = _Unacked(message.mid, time.monotonic())
 
         def ack() -> None:
             # MQTT 4.6: acknowledgements leave in the order of arrival, whatever order the work was done in.
             with self._lock:
-                slot[1] = True
-                while self._unacked and self._unacked[0][1]:
-                    self._client.ack(self._unacked.popleft()[0], 1)
+                slot.done = True
+                while self._unacked and self._unacked[0].done:
+                    self._client.ack(self._unacked.popleft().mid, 1)
 
         if message.qos:
             self._unacked.append(slot)

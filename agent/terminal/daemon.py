@@ -9,7 +9,6 @@ import contextlib
 import logging
 import threading
 import time
-from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -47,14 +46,13 @@ LARGE_BYTES = 64 * 1024
 DISK_SECONDS = 2.0  # A commit that takes longer is not waited for, or the broker would stop sending.
 
 
-@dataclass(slots=True)
+@dataclass(slots=True, eq=False)
 class Commit:
     """What waits for one write to the store."""
 
     started: float
     acks: list[Callable[[], None]]
     receipts: list[Letter]
-    done: bool = False
 
 
 class Daemon:
@@ -85,7 +83,7 @@ class Daemon:
         self._large = Inbox()
         self._journal = Journal(self.terminal, self.logbook)
         self._acks: list[Callable[[], None]] = []
-        self._commits: deque[Commit] = deque()
+        self._commits: list[Commit] = []
         self._answered = threading.Event()
         self._stopping = False
 
@@ -152,7 +150,8 @@ class Daemon:
         self._journal.note_entries(effects.entries, now)
         self._carry_out(effects)
         self._journal.note_registration()
-        self._release()
+        if self.disk_stalled:
+            self._bypass_disk()
         self.outbox.pump()
 
     def _follow(self, now: Moment) -> bool:
@@ -181,7 +180,7 @@ class Daemon:
         if changes or effects.attachments or (acks and self._commits):
             commit = Commit(time.monotonic(), acks, effects.receipts)
             self._commits.append(commit)
-            self.store.save(changes, partial(self._committed, commit))
+            self.store.save(changes, partial(self.inbox.post, partial(self._committed, commit)))
         else:
             for ack in acks:
                 ack()
@@ -191,26 +190,17 @@ class Daemon:
         self.shelf.flush()
         self.logbook.flush()
 
-    def _committed(self, commit: Commit) -> None:
-        """On the store's thread."""
-        commit.done = True
-        self.inbox.post(lambda: None)
+    def _release(self, commit: Commit) -> None:
+        """A file that is never acknowledged holds back every later one, so each commit comes through here."""
+        acks, receipts, commit.acks, commit.receipts = commit.acks, commit.receipts, [], []
+        for ack in acks:
+            ack()
+        self.outbox.release(receipts)
 
-    def _release(self) -> None:
-        stalled = self.disk_stalled
+    def _bypass_disk(self) -> None:
         for commit in self._commits:
-            if not (commit.done or stalled):
-                break
-            for ack in commit.acks:
-                ack()
-            self.outbox.release(commit.receipts)
-            commit.acks, commit.receipts = [], []
-        while self._commits and self._commits[0].done:
-            self._commits.popleft()
-        while (
-            stalled and len(self._commits) > 1 and not (self._commits[-1].acks or self._commits[-1].receipts)
-        ):
-            self._commits.pop()  # The oldest is enough to show the stall.
+            self._release(commit)
+        del self._commits[1:]  # The oldest is enough to show the stall.
 
     # Tasks.
 
@@ -233,6 +223,11 @@ class Daemon:
     def _progressed(self, news: Progress) -> None:
         self.inbox.post(lambda: self.terminal.progress(news, self.clock.now()))
         self._answered.set()
+
+    def _committed(self, commit: Commit) -> None:
+        self._release(commit)
+        if commit in self._commits:
+            self._commits.remove(commit)
 
     def _relink(self) -> None:
         self.outbox.reset()

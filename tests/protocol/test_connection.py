@@ -62,6 +62,14 @@ def test_a_large_file_on_a_slow_link_is_waited_for(mosquitto, monkeypatch):
         assert connection._session is session
 
 
+def test_a_message_that_is_never_acknowledged_is_fetched_again(mosquitto, monkeypatch):
+    monkeypatch.setattr(link, "ACK_SECONDS", 0.1)
+    connection, messages = connect(mosquitto.url)
+    with closing(connection):
+        connection.publish("t", b"forgotten")
+        assert [messages.get(timeout=30)[1] for _ in range(2)] == [b"forgotten"] * 2
+
+
 def test_the_next_broker_is_tried_and_a_publish_counts_only_when_acknowledged(mosquitto):
     connection, _ = connect(f"mqtt://127.0.0.1:{free_port()}", mosquitto.url)
     with closing(connection):

@@ -3,7 +3,9 @@
 import os
 import socket
 import threading
+import time
 from contextlib import contextmanager
+from functools import partial
 
 import pytest
 
@@ -66,6 +68,17 @@ def test_a_quake_sounds_before_it_is_stored_and_is_acknowledged_only_after(make,
         assert not acked.is_set()
         disk.set()
         assert acked.wait(20)
+
+
+def test_every_file_is_acknowledged_once_however_the_store_and_the_loop_interleave(make):
+    acked = []
+    with running(make()) as daemon:
+        for number in range(300):
+            file = alert(number, sent=now(), geocode="220183000000")
+            daemon.arrived(Arrival(file, "mqtt", partial(acked.append, number)))
+            time.sleep(number % 4 / 1000)
+        wait_for(lambda: len(acked) >= 300)
+    assert acked == list(range(300))
 
 
 def test_a_stalled_disk_holds_up_neither_the_broker_nor_the_receipts(make, disk, peer):
