@@ -106,7 +106,7 @@ def _revocation(entry: Entry, ledger: Ledger, now: Moment) -> Bulletin | None:
     report, when = entry.shaking.report, entry.received if now.trusted else None
     texts = {"led": quake.revocation_text(felt.shaking, report.cancel_reason or "", when)}
     return Bulletin(
-        entry.identifier, Kind.ALL_CLEAR, felt.severity, entry.headline, texts, report.source, when
+        entry.identifier, Kind.ALL_CLEAR, felt.severity, entry.headline, texts, report.source, sent=when
     )
 
 
