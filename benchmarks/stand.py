@@ -99,9 +99,9 @@ class Stand:
 
     def marked_until(self, start):
         """Milliseconds from `start` to the last sample of the marked recording."""
-        began, mark = start
+        began, _ = start
         time.sleep(0.6)
-        return (max(when for when, pcm in self.sink.chunks[mark - 50 :] if MARK * 4 in pcm) - began) * 1000
+        return (max(when for when, pcm in self.sink.chunks if MARK * 4 in pcm) - began) * 1000
 
     def play_marked(self):
         """Have a blue alert play its marked recording, which lasts 15 s, and return its number."""
@@ -115,7 +115,7 @@ class Stand:
         return number
 
     def await_mark(self):
-        wait_for(lambda: MARK * 800 in self.sink.pcm(self.sink.mark() - 200))
+        wait_for(lambda: self.sink.pcm(self.sink.mark() - 200).endswith(MARK * 800))
 
     def hush(self):
         self.terminal.ask("stop", everywhere=True)
@@ -139,6 +139,18 @@ def standing(secure=False):
         yield Stand(stack, secure)
 
 
+@contextmanager
+def awake():
+    """Spin on each core at idle priority. A virtual core that sleeps may take 10 ms to be woken, which
+    would swamp the difference between the terminal and the baseline, in the terminal's favour."""
+    with ExitStack() as stack:
+        for core in os.sched_getaffinity(0):
+            spin = ["taskset", "-c", str(core), "chrt", "--idle", "0", "sh", "-c", "while :; do :; done"]
+            process = stack.enter_context(subprocess.Popen(["setpriv", "--pdeathsig", "KILL", *spin]))
+            stack.callback(process.kill)
+        yield
+
+
 def family(pid):
     """A process and all its descendants."""
     children = [
@@ -152,6 +164,11 @@ def family(pid):
 def peak_mib(pid):
     status = Path(f"/proc/{pid}/status").read_text()
     return int(status.partition("VmHWM:")[2].split()[0]) / 1024
+
+
+def stolen_seconds():
+    """What a hypervisor has kept from this machine's cores, which spoils every timing."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
 def cpu_seconds(pid):

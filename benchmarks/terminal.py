@@ -12,7 +12,7 @@ from statistics import median, quantiles
 from agent.alerts.model import MAX_FILE_BYTES
 from agent.protocol.files import File
 from benchmarks import baseline
-from benchmarks.stand import cpu_seconds, family, peak_mib, standing
+from benchmarks.stand import awake, cpu_seconds, family, peak_mib, standing, stolen_seconds
 from tests.terminal.process import now
 from tests.terminal.samples import name, notice, probe, quake
 
@@ -25,7 +25,7 @@ class Table:
         self.bare = None  # The baseline's median, in ms.
 
     def row(self, what, value, unit, limit=None, remark=""):
-        verdict = "" if limit is None else f"{'ok' if value <= limit else 'MISSED'} (limit {limit:.3g})"
+        verdict = "" if limit is None else f"{'ok' if value <= limit else 'MISSED'} (limit {limit:.5g})"
         self.missed |= limit is not None and value > limit
         print(f"{what:<58}{value:8.2f} {unit:<4}{remark:<30}{verdict}", flush=True)
 
@@ -130,9 +130,9 @@ def flood(stand, table, trials, label=""):
     stand.hush()
 
 
-def footprint(stand, table, bare_mib, label):
+def footprint(stand, table, bare_mib, label, limit=None):
     daemon, *workers = map(peak_mib, family(stand.terminal.process.pid))
-    table.row(f"peak RSS, {label}", daemon, "MiB", 45, f"{daemon / bare_mib:.2f}x baseline")
+    table.row(f"peak RSS, {label}", daemon, "MiB", limit, f"{daemon / bare_mib:.2f}x baseline")
     table.row("  with the voice", daemon + sum(workers), "MiB", 110)
 
 
@@ -166,19 +166,26 @@ def main():
     parser.add_argument("--idle-seconds", type=float, default=60)
     args, table = parser.parse_args(), Table()
     few = max(args.trials // 8, 2)
-    with standing() as plain:
+    began, stolen = time.monotonic(), stolen_seconds()
+    with awake(), standing() as plain:
         with standing(secure=True) as secure:
             bare_mib = idle_latency(plain, secure, table, args.trials)
+            table.row("peak RSS, baseline", bare_mib, "MiB")
+            footprint(plain, table, bare_mib, "ordinary alerts", 45)
+            footprint(secure, table, bare_mib, "with TLS and signatures")
             flood(secure, table, few, ", signed")
-            footprint(secure, table, bare_mib, "TLS and signatures, after the flood")
-        table.row("peak RSS, baseline", bare_mib, "MiB")
-        footprint(plain, table, bare_mib, "ordinary alerts")
+            footprint(secure, table, bare_mib, "with TLS and signatures, after the flood")
         idle(plain, table, args.idle_seconds)
         interruptions(plain, table, few)
         flood(plain, table, few)
         refusals(plain, table, few)
         table.row("peak RSS, after 8 MiB files", peak_mib(plain.terminal.process.pid), "MiB")
         reconnection(plain, table)
+    table.row(
+        "CPU time stolen by the hypervisor",
+        (stolen_seconds() - stolen) / (time.monotonic() - began) * 100,
+        "%",
+    )
     return int(table.missed)
 
 

@@ -65,7 +65,10 @@ class Daemon:
         self.shelf = Shelf(settings.state_dir, config.alerts.fetch_hosts)
         self.logbook = Logbook(settings.state_dir)
         self.store = store.Store(
-            settings.state_dir, partial(self.inbox.post, self._store_everything), self._flush
+            settings.state_dir,
+            partial(self.inbox.post, self._store_everything),
+            self._flush,
+            self.logbook.sync,
         )
         self.links = parts.links(config, self, self.clock, self.located)
         self.speaker = parts.speaker(config, self._progressed, self.shelf.find, card)

@@ -20,6 +20,7 @@ class Ledger:
         self.horizon = horizon  # By colour: what was sent up to this may have been forgotten.
         self.changed: dict[str, Entry | None] = {}  # Since the last commit; None is forgotten.
         self.serial = 0
+        self.version = 0  # Rises with every change.
         self._referrers: defaultdict[str, set[str]] = defaultdict(set)
         self._past: dict[str, Entry] = {}
         self._noise: dict[str, Entry] = {}
@@ -30,7 +31,8 @@ class Ledger:
     def add(self, entry: Entry) -> None:
         if entry.key in self.entries:
             self._remove(self.entries[entry.key])
-        self.entries[entry.key] = self.changed[entry.key] = entry
+        self.entries[entry.key] = entry
+        self.touch(entry)
         self.serial = max(self.serial, entry.serial)
         for key in entry.ends:
             self._referrers[key].add(entry.key)
@@ -39,11 +41,13 @@ class Ledger:
 
     def touch(self, entry: Entry) -> None:
         self.changed[entry.key] = entry
+        self.version += 1
 
     def retire(self, entry: Entry) -> None:
         noise = entry.fate in (Fate.SKIPPED, Fate.REFUSED) and not entry.ends
         pool, size = (self._noise, KEPT_NOISE) if noise else (self._past, KEPT)
-        pool[entry.key] = self.changed[entry.key] = entry
+        pool[entry.key] = entry
+        self.touch(entry)
         if len(pool) > size:
             oldest = next(iter(pool.values()))
             self._remove(oldest)

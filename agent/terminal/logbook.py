@@ -33,12 +33,13 @@ Record = dict[str, Any]
 
 
 class Logbook:
-    """The loop calls `add`, and the store's thread `flush`."""
+    """The loop calls `add`, and the store's thread `flush` and then `sync`."""
 
     def __init__(self, state_dir: Path) -> None:
         self.caveat = Condition("log")
         self.head: tuple[int, str] | None = None  # Read from the disk when it is first needed.
         self._folder = state_dir / FOLDER
+        self._unsynced: tuple[Path, list[Path]] | None = None  # The file, and those that it outdates.
         self._unwritten: deque[Record] = deque(maxlen=MAX_UNWRITTEN)
 
     def add(self, record: Record) -> None:
@@ -58,6 +59,20 @@ class Logbook:
             )
         else:
             self.caveat.set(None)
+
+    def sync(self) -> None:
+        """Apart from `flush`, so that a receipt waits for one `fsync` and not two."""
+        if not (self._unsynced and self.head):
+            return
+        (path, outdated), self._unsynced = self._unsynced, None
+        with contextlib.suppress(OSError):
+            with path.open("rb") as file:
+                os.fsync(file.fileno())
+            # The head may lag the log, but never leads it. It is written in place, which wears least.
+            with os.fdopen(os.open(self._folder / HEAD, os.O_WRONLY | os.O_CREAT, 0o666), "w") as head:
+                head.write(f"{self.head[0]:20} {self.head[1]}\n")
+            for old in outdated:
+                old.unlink()
 
     def _append(self, records: list[Record]) -> None:
         self._folder.mkdir(parents=True, exist_ok=True)
@@ -82,13 +97,7 @@ class Logbook:
             lines.append(unsealed + _SEAL % digest.encode())
         with path.open("ab") as file:
             file.write(b"".join(lines))
-            file.flush()
-            os.fsync(file.fileno())
-        self.head = number, digest
-        with contextlib.suppress(OSError):  # It may lag the log, but never leads it.
-            (self._folder / HEAD).write_text(f"{number} {digest}\n")
-            for old in outdated:
-                old.unlink()
+        self.head, self._unsynced = (number, digest), (path, outdated)
 
     def _resume(self, files: list[Path]) -> tuple[int, str]:
         """Go on from the furthest point known, so that a cut stays visible for good."""

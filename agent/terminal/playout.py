@@ -29,6 +29,7 @@ MAX_LIVE = 1000
 ALL_CLEAR_SECONDS = 1800.0
 RETRY_SECONDS = 3.0  # After the speaker has failed.
 MISHAPS = 2  # A sound that breaks off this often counts as played, or its siren would never end.
+STALE_SECONDS = 0.25  # How long an answer holds when only the time has changed.
 REVOCABLE = timedelta(hours=6)
 
 Cues = dict[str, tuple[Cue, ...]]
@@ -45,6 +46,7 @@ class Playout:
         self._outputs = outputs
         self._quiet = _hours(settings.quiet_hours) if settings.quiet_hours else None
         self._deferred = {entry.key for entry in self.live if entry.ends}  # Updates not yet in effect.
+        self._answer: tuple[tuple[object, ...], Cues] = ((), {})
         self._take = 0
         self._sound_began = False
         self._retry_at = 0.0
@@ -127,6 +129,16 @@ class Playout:
 
     def cues(self, now: Moment) -> Cues:
         """End what has expired, then say what each output is to publish."""
+        # With 1,000 live this takes milliseconds, and most turns of the loop change nothing.
+        if self._answer[0] != self._situation(now):
+            cues = self._work_out_cues(now)
+            self._answer = self._situation(now), cues
+        return self._answer[1]
+
+    def _situation(self, now: Moment) -> tuple[object, ...]:
+        return self.ledger.version, self.sounding, self.on, self.hung, now.trusted, now.mono // STALE_SECONDS
+
+    def _work_out_cues(self, now: Moment) -> Cues:
         deferred, self._deferred = self._deferred, set()
         for update in filter(None, map(self.ledger.entries.get, deferred)):
             self._end_superseded(self.ledger.relatives(update), now)

@@ -47,14 +47,18 @@ class Store:
     name = "store"
 
     def __init__(
-        self, folder: Path, on_emptied: Callback = lambda: None, first: Callback = lambda: None
+        self,
+        folder: Path,
+        on_emptied: Callback = lambda: None,
+        first: Callback = lambda: None,
+        last: Callback = lambda: None,
     ) -> None:
-        """`first` runs before each write, for the files that must be on disk before its records."""
+        """`first` runs before each write, and `last` after its callbacks, for files beside the store."""
         self.fault = Condition(self.name)
         self.caveat = Condition(self.name)  # It was damaged, and has been replaced.
         self._path = folder / FILE_NAME
         self._on_emptied = on_emptied
-        self._first = first
+        self._first, self._last = first, last
         self._database: Database | None = None
         self._wake = threading.Condition()
         self._changes: dict[tuple[str, str], str | None] = {}
@@ -123,6 +127,7 @@ class Store:
                 unwritten = {}
             for callback in callbacks:
                 callback()
+            self._last()
         if self._database:
             self._database.close()
 

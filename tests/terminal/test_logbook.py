@@ -19,6 +19,7 @@ def write(folder, *days, trusted=True):
         time = (NOON + timedelta(days=day)).isoformat()
         book.add({"time": time, "clock_trusted": trusted, "identifier": f"第{day}天\n\ud800"})
         book.flush()
+        book.sync()
     return book
 
 
