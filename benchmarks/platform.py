@@ -1,13 +1,15 @@
 """One platform and up to 5,000 simulated terminals, all on loopback: `python -m benchmarks.platform`.
 
 The platform is the real command, on a real Mosquitto. Each terminal has its own TCP connection and runs the
-real state machines, which read and verify every file; only its speaker, its disk and its MQTT client are
-stand-ins. They all share this machine's cores with the platform, so the time of an alert is mostly theirs.
+real state machines, which verify every alert and write every reply. Its speaker, its disk and its MQTT client
+are stand-ins, and a broadcast file is parsed once in each process. They all share this machine's cores with
+the platform, so the time of an alert is largely theirs.
 The baseline shows how much: a bare client that publishes the same alert, and counts what comes back.
 """
 
 import argparse
 import contextlib
+import functools
 import multiprocessing
 import os
 import resource
@@ -31,6 +33,7 @@ from agent.platform.store import Store
 from agent.protocol import topics
 from agent.protocol.files import File
 from agent.terminal.gate import Gate
+from agent.terminal.opener import Opened, open_file
 from tests.platform.support import (
     COUNTY,
     Process,
@@ -78,7 +81,7 @@ class Line:
                 end = 2 + int.from_bytes(body[:2])
                 route = topics.route(body[2:end].decode())
                 assert route
-                self.terminal.core.receive(Arrival(File(route.name, body[end + 2 :]), "mqtt"), now)
+                self.terminal.core.take(_opened(File(route.name, body[end + 2 :])), now)
                 reply += _packet(0x40, body[end : end + 2])
             else:
                 continue
@@ -97,6 +100,12 @@ class Line:
                 return
             self._unread = data[end:]
             yield data[0] >> 4, data[start:end]
+
+
+@functools.lru_cache(4)
+def _opened(file: File) -> Opened:
+    """Opening a file involves no state, so terminals that share a core need not each parse the same bytes."""
+    return open_file(Arrival(file, "mqtt"), None)
 
 
 def _text(text: str) -> bytes:
