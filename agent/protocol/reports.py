@@ -27,11 +27,6 @@ class ClientStatus(IntEnum):
     NOT_RECEIVED = 2
     BROKEN = 3
 
-    @property
-    def jilin(self) -> int:
-        """As the Jilin notice has it (table A.3, 13): normal, abnormal or other."""
-        return (0, 99, 99, 1)[self]
-
 
 class Counts(NamedTuple):
     total: int
