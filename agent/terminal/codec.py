@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import sys
 from collections.abc import Mapping
 from datetime import datetime
 from functools import cache
@@ -46,4 +47,6 @@ def _build(hint: Any, data: Any) -> Any:
         return datetime.fromisoformat(data)
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
         return hint(**{name: _build(kind, data[name]) for name, kind in _hints(hint).items() if name in data})
+    if hint is str:  # Read back, what thousands of entries shared would be thousands of copies.
+        return sys.intern(data)
     return hint(*data) if issubclass(hint, tuple) else hint(data)

@@ -2,7 +2,7 @@
 
 import contextlib
 import sqlite3
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 # MIGRATIONS[n] takes format n to format n + 1, where 0 is an empty file. Append; never edit.
@@ -46,9 +46,10 @@ class Database:
             self.close()
             raise _classified(error) from None
 
-    def records(self) -> list[tuple[str, str, str]]:
+    def records(self) -> Iterator[tuple[str, str, str]]:
+        """One at a time: a full store is several megabytes."""
         try:
-            return self._db.execute("SELECT kind, key, body FROM records").fetchall()
+            yield from self._db.execute("SELECT kind, key, body FROM records")
         except sqlite3.Error as error:
             raise _classified(error) from None
 

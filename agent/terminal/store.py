@@ -4,6 +4,7 @@ Memory is the truth and the disk follows it. What cannot be written is kept and 
 is set aside, and the loop is asked to hand over everything afresh.
 """
 
+import contextlib
 import logging
 import sqlite3
 import threading
@@ -70,21 +71,13 @@ class Store:
         """Whatever can be read. This never fails: a terminal with no store still warns."""
         try:
             self._database = Database(self._path)
-            records = self._database.records()
+            saved, damage = _decode(self._database)
         except FAILURES as error:
-            records = [] if isinstance(error, TooNew) else self._salvage()
+            saved = Saved() if isinstance(error, TooNew) else self._salvage()
             self._fail(error)
-        saved = Saved()
-        for kind, key, body in records:
-            try:
-                if kind == FACTS:
-                    saved.facts = codec.decode(Facts, body)
-                elif kind == ENTRY:
-                    saved.entries.append(codec.decode(Entry, body))
-                elif kind == LETTER:
-                    saved.letters.append(codec.decode(Letter, body))
-            except ValueError:
-                self._fail(Damaged(f"the record {key!r} is unreadable"))
+        else:
+            if damage:
+                self._fail(damage)
         return saved
 
     def start(self) -> None:
@@ -141,17 +134,12 @@ class Store:
         self.fault.set(None)
         return True
 
-    def _salvage(self) -> list[tuple[str, str, str]]:
+    def _salvage(self) -> Saved:
         try:
-            database = Database(self._path, read_only=True)
+            with contextlib.closing(Database(self._path, read_only=True)) as database:
+                return _decode(database)[0]
         except FAILURES:
-            return []
-        try:
-            return database.records()
-        except FAILURES:
-            return []
-        finally:
-            database.close()
+            return Saved()
 
     def _fail(self, error: Exception) -> None:
         if self._database:
@@ -177,3 +165,18 @@ class Store:
                 "存储无法写入，暂用内存继续预警；请清理空间或更换存储卡",
             )
         )
+
+
+def _decode(database: Database) -> tuple[Saved, Damaged | None]:
+    saved, damage = Saved(), None
+    for kind, key, body in database.records():
+        try:
+            if kind == FACTS:
+                saved.facts = codec.decode(Facts, body)
+            elif kind == ENTRY:
+                saved.entries.append(codec.decode(Entry, body))
+            elif kind == LETTER:
+                saved.letters.append(codec.decode(Letter, body))
+        except ValueError:
+            damage = Damaged(f"the record {key!r} is unreadable")
+    return saved, damage
