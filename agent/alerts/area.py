@@ -10,7 +10,7 @@ EARTH_RADIUS_KM = 6371.0
 POINT_REACH_KM = 10.0  # Of a circle with no radius, when nothing else says whom it concerns.
 NOWHERE = "990000000000"  # No province has this code.
 
-_LEVELS = (0, 2, 4, 6, 9, 12)  # Digits that name the nation, a province, city, county, township, village.
+LEVELS = (0, 2, 4, 6, 9, 12)  # Digits that name the nation, a province, city, county, township, village.
 _COUNTY = 6
 _WEST, _EAST, _SOUTH, _NORTH = 73.0, 136.0, 3.0, 54.0  # China's bounds, with its seas.
 
@@ -75,7 +75,7 @@ def _covers(area: Area, place: Place) -> bool:
 def _significant(code: str) -> str:
     """Without the zeros that stand for "all of it"."""
     digits = len(code.rstrip("0"))
-    return code.ljust(12, "0")[: next((level for level in _LEVELS if level >= digits), digits)]
+    return code.ljust(12, "0")[: next((level for level in LEVELS if level >= digits), digits)]
 
 
 def _crossings(polygon: Polygon, lat: float) -> Iterator[tuple[float, int]]:

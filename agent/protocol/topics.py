@@ -3,9 +3,10 @@
 from enum import StrEnum
 from typing import NamedTuple
 
+from agent.alerts.area import LEVELS
+
 ROOT = "warning/v1"
 NATION = "0" * 12
-LEVELS = (0, 2, 4, 6, 9, 12)  # Digits that name the nation, a province, city, county, township, village.
 
 
 class Way(StrEnum):

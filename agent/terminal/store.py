@@ -5,7 +5,6 @@ is set aside, and the loop is asked to hand over everything afresh.
 """
 
 import contextlib
-import logging
 import sqlite3
 import threading
 from collections.abc import Callable, Iterable
@@ -17,8 +16,6 @@ from agent.terminal.database import Changes, Damaged, Database, TooNew, set_asid
 from agent.terminal.entry import Entry
 from agent.terminal.state import Facts, Letter, Saved
 from drivers.base import Wording
-
-log = logging.getLogger(__name__)
 
 FILE_NAME = "terminal.db"
 RETRY_SECONDS = 5.0

@@ -4,9 +4,8 @@ import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from agent.alerts.area import NOWHERE, POINT_REACH_KM, codes_match, distance_km
+from agent.alerts.area import LEVELS, NOWHERE, POINT_REACH_KM, codes_match, distance_km
 from agent.alerts.model import Area, Circle, Position
-from agent.protocol.topics import LEVELS
 
 
 def outline(areas: Sequence[Area]) -> tuple[tuple[str, ...], Circle | None]:
