@@ -135,6 +135,12 @@ class Entry:
         return not (self.unlisted and self.signal and set(self.signal.routes) <= set(self.unlisted))
 
     @property
+    def is_between_plays(self) -> bool:
+        """Not if its last play was begun and never ended, as when the power fails."""
+        result = self.results.get("speaker")
+        return self.plays > 0 and not (result and result.stage is Stage.STARTED)
+
+    @property
     def hearing(self) -> Playback | None:
         """A warning that ends before it is heard is missed. A refused one may yet come in a good copy."""
         if self.playback is not Playback.PENDING or self.bulletin or self.fate is Fate.REFUSED:

@@ -327,5 +327,5 @@ class Terminal:
             entry.lapses = now.mono + min(
                 entry.lapses - self.facts.uptime, self.playout.lifetime(entry.bulletin, now)
             )
-            entry.due = now.mono + self.playout.pause(entry) if entry.plays else 0.0
+            entry.due = now.mono + self.playout.pause(entry) if entry.is_between_plays else 0.0
             self.history.touch(entry)

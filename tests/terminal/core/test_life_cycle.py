@@ -477,6 +477,24 @@ def test_an_update_that_takes_effect_later_leaves_the_warning_in_force_until_the
     assert rig.shown() == names(2)
 
 
+@pytest.mark.parametrize("cuts", [1, 2])
+def test_a_repeat_that_the_power_cut_starts_again_at_once_and_the_next_waits_its_pause(cuts):
+    rig = Rig()
+    rig.send(alert(1, "Red"))
+    rig.finish()
+    rig.wait(301)
+    for _ in range(cuts):
+        rig.restart(reboot=True)
+        assert [rig.sounding] == names(1)
+    rig.finish()
+    rig.restart(reboot=True)
+    rig.wait(299)
+    assert rig.sounding is None
+    rig.wait(2)
+    rig.play_out()
+    assert rig.terminal.playout.live[0].plays == 3
+
+
 def test_reboots_with_no_clock_do_not_renew_an_alerts_life():
     rig = Rig(LED, trusted=False)
     rig.send(alert(1))
