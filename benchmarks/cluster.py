@@ -37,6 +37,7 @@ SHARE = 125  # Terminals in one process: paho cannot select on a descriptor over
 HAZARDS = ("暴雨", "大风", "大雾")  # So that no alert replaces another.
 LIMIT_SECONDS = 35
 PATIENCE_SECONDS = 50
+TIMER_SECONDS = 5  # Between two turns of an idle terminal.
 WATCH_SECONDS = 65  # From the kill. A terminal is given up after two probes.
 
 
@@ -94,7 +95,7 @@ def fleet(keys, urls, numbers, pipe):
         area = f"2201221{number % 20:02}2{number // 20 % 10:02}"
         terminals.append(Village(number, own, area=area, folder=keys / "none", trust=trust))
         terminals[-1].reconnect()
-    while not pipe.poll(2):
+    while not pipe.poll(TIMER_SECONDS):
         for terminal in terminals:
             terminal.registered  # noqa: B018  # It runs the timers.
     pipe.send([terminal.played for terminal in terminals])

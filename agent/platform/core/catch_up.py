@@ -46,9 +46,12 @@ class CatchUp:
         self._round_due = 0.0
 
     def alive(self, client_id: str, now: Moment, answering: Run | None, hasten: bool) -> Iterator[Try]:
-        """The tries keep their pace, unless we `hasten` them for a terminal that may have just connected."""
+        """The tries keep their pace, unless we `hasten` them for a terminal that may have just connected.
+
+        Such a one does not wait for a flood of receipts to end: its own would have come before this.
+        """
         for run in self._open:
-            if run is answering or not run.owes(client_id) or run.is_flooded(now.steady):
+            if run is answering or not run.owes(client_id) or (run.is_flooded(now.steady) and not hasten):
                 continue
             if (deadline := run.deadlines.get(client_id)) is None:
                 if run.deliveries[client_id].outcome is Outcome.WAITING and client_id not in run.forgetful:

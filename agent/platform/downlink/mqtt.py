@@ -74,9 +74,7 @@ class Downlink:
         self._roster = roster
         self._tell = tell
         self._packing: set[str] = set()  # Terminals that take packed probes.
-        # With no stored session, a terminal that connects between an alert and its notice would get the
-        # notice alone, and report a failure.
-        self._notice_first = not broker.stored_session
+        self._sessionless = not broker.stored_session
         self._restarted = False
 
     def tick(self) -> None:
@@ -109,9 +107,7 @@ class Downlink:
             message = replace(message, attempt=ATTEMPTS)
 
         def make() -> list[Traffic]:
-            traffic = self._writer.confirm(self._writer.to(client_id), message)
-            file = traffic.file
-            return self._mention(topics.topic(Way.DOWN, client_id, file.name), file.content, traffic)
+            return self._mention_plainly(self._writer.confirm(self._writer.to(client_id), message))
 
         self.window.add((PROBE,), make)
 
@@ -137,8 +133,9 @@ class Downlink:
 
         def make(route: Route) -> list[Traffic]:
             files = self._writer.alert(route, parcel)
-            notice = self._writer.notice(parcel, route) if broadcast.with_notice else []
-            return notice + files if self._notice_first else files + notice
+            if self._sessionless:
+                return self._together(self._writer.notice(parcel, route), files)
+            return files + (self._writer.notice(parcel, route) if broadcast.with_notice else [])
 
         for route in self.signing.routes(broadcast.areas):
             if whole or not is_large(parcel):
@@ -170,8 +167,10 @@ class Downlink:
             )
 
         with_alert = sent.with_files or (large and not large.broadcast)
-        if with_alert and self._notice_first:
-            self.window.add(_rank(parcel), lambda: notice() + alert(), left)
+        if self._sessionless and with_alert:
+            self.window.add(_rank(parcel), lambda: self._together(notice(), alert()), left)
+        elif self._sessionless and sent.counted:  # The broadcast had its notice.
+            self.window.add((NOTICE,), list, left)
         else:
             if with_alert:
                 self.window.add(_rank(parcel), alert)
@@ -256,6 +255,20 @@ class Downlink:
         if self.connection.mention(topic, payload):
             self._observer(traffic)
         return []
+
+    def _mention_plainly(self, traffic: Traffic) -> list[Traffic]:
+        way, address, file = traffic
+        return self._mention(topics.topic(way, address, file.name), file.content, traffic)
+
+    def _together(self, notice: list[Traffic], files: list[Traffic]) -> list[Traffic]:
+        """With no stored session nothing may come between them, as a notice alone is reported as a failure.
+
+        The notice goes first, or a terminal might connect in between. It goes at QoS 0, because NATS reads
+        nothing more from us until it has stored a message, and hangs up if a node's loss prevents that.
+        """
+        for each in notice:
+            self._mention_plainly(each)
+        return files
 
     def _report(self, alarms: Iterable[Raise | Clear]) -> None:
         for alarm in alarms:

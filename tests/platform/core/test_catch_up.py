@@ -4,6 +4,7 @@ import pytest
 
 from agent.platform.core.catch_up import Knock
 from agent.platform.core.model import Cause, Outcome, Try, Via
+from agent.platform.core.run import CROWD
 from agent.protocol.reports import Flag, Instance, Playback
 from tests.platform.core.test_delivery import rig_of
 from tests.platform.core.test_record import SAID, TAKEN, brief
@@ -25,6 +26,17 @@ def test_a_terminal_that_shows_itself_gets_the_alert_at_once(seconds):
     rig = dark_for(seconds)
     rig.report(1, instance=Instance("a", 0))
     assert rig.sent() == [1]
+
+
+def test_one_that_connects_while_the_others_receipts_flood_in_does_not_wait_for_them():
+    rig = rig_of(2 * CROWD + 1)
+    rig.release(alert(1))
+    rig.log.clear()
+    for number in range(1, 2 * CROWD + 1):
+        rig.receipt(number, 1)
+        rig.wait(0.02, step=0.02)
+    rig.report(2 * CROWD + 1, instance=Instance("a", 0))
+    assert [sent.terminal.client.client_id for _, sent in rig.take(Try)] == [client_id(2 * CROWD + 1)]
 
 
 @pytest.mark.parametrize("seconds", [*range(1, 140, 3), 4000])

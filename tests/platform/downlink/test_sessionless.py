@@ -1,23 +1,30 @@
+"""With no stored session, a terminal must never be left with a notice and no alert."""
+
 import dataclasses
 
 from agent.config.mqtt import MqttSettings
 from agent.platform.service import Platform
 from tests.platform.support import alert, identifier, platform_config
 from tests.support import wait_for
+from tests.terminal.process import Peer
 
 
-def test_with_no_stored_session_the_notice_of_a_try_goes_just_before_its_alert(bench):
-    """So a terminal that connects between the two never has the notice alone."""
+def test_each_notice_goes_just_before_its_alert_and_the_broker_has_nothing_to_store_in_between(bench):
     config = platform_config(bench.folder, retry_seconds=0.2)
     config = dataclasses.replace(config, mqtt=MqttSettings((bench.url,), stored_session=False))
     platform = bench.enter_context(Platform(config))
     assert platform.connected.wait(30)
-    terminal = bench.terminal(1)
-    terminal.deaf = True
+    bench.terminal(1).deaf = True
+    seen, granted = [], []
+    listener = bench.enter_context(Peer(int(bench.url.rpartition(":")[2]))).client
+    listener.on_subscribe = lambda *_: granted.append(True)
+    listener.on_message = lambda _, __, message: seen.append((message.topic, message.qos))
+    listener.subscribe([("warning/v1/down/#", 1), ("warning/v1/area/#", 1)])
+    wait_for(lambda: granted)
     platform.send(alert(1))
 
-    def names():
-        return [file.name for file in terminal.lost if not file.name.startswith("Status")]
+    def tries():
+        return [(identifier(1) in topic, qos) for topic, qos in seen if "/Status_" not in topic]
 
-    wait_for(lambda: len(names()) >= 6)
-    assert [name == f"{identifier(1)}.xml" for name in names()[2:6]] == [False, True, False, True]
+    wait_for(lambda: len(tries()) >= 6)
+    assert tries()[:6] == [(False, 0), (True, 1)] * 3
