@@ -12,8 +12,8 @@ from datetime import datetime, timedelta
 from enum import StrEnum
 from typing import Self
 
-from agent.alerts.model import BEIJING, Unreadable
-from agent.protocol.files import File
+from agent.alerts.model import BEIJING
+from agent.protocol.files import File, json_fields
 from agent.text import printable
 from drivers.base import Problem, Wording
 
@@ -119,8 +119,7 @@ class Call:
 
     @classmethod
     def read(cls, content: bytes) -> Self:
-        try:
-            fields = json.loads(content)
+        with json_fields(content, "an announcement", "通知") as fields:
             it = Announcement(
                 _matched(_IDENTIFIER, fields["Identifier"]),
                 printable(fields["Text"]),
@@ -130,8 +129,6 @@ class Call:
                 bool(fields["Withdrawn"]),
             )
             return cls(str(fields["ClientID"]), it)
-        except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
-            raise Unreadable(f"not an announcement: {error!r}", "通知格式有误") from error
 
 
 @dataclass(frozen=True, slots=True)
@@ -150,16 +147,13 @@ class Answer:
 
     @classmethod
     def read(cls, content: bytes) -> Self:
-        try:
-            fields = json.loads(content)
+        with json_fields(content, "an answer to an announcement", "通知回执") as fields:
             return cls(
                 _matched(_IDENTIFIER, fields["Identifier"]),
                 State(fields["State"]),
                 Wording(*(printable(line[:300]) for line in fields["Note"])) if fields["Note"] else None,
                 _moment(fields["Played"]) if fields["Played"] else None,
             )
-        except (AttributeError, KeyError, RecursionError, TypeError, ValueError) as error:
-            raise Unreadable(f"not an answer to an announcement: {error!r}", "通知回执格式有误") from error
 
 
 def read(file: File) -> Call | None:

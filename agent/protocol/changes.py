@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, Self
 
-from agent.alerts.model import Unreadable
+from agent.protocol.files import json_fields
 from agent.protocol.profile import CHANGES, Profile
 
 Value = str | int | float | None  # Of a setting. None hands it back to the card.
@@ -46,8 +46,7 @@ class Change:
 
     @classmethod
     def read(cls, content: bytes) -> Self:
-        try:
-            fields = json.loads(content)
+        with json_fields(content, "a change", "远程修改") as fields:
             return cls(
                 str(fields["ClientID"]),
                 str(fields["Mark"]),
@@ -56,8 +55,6 @@ class Change:
                 tuple(base64.b64decode(key, validate=True) for key in _texts(fields["Trust"])),
                 _texts(fields["Retire"]),
             )
-        except (AttributeError, KeyError, OverflowError, RecursionError, TypeError, ValueError) as error:
-            raise Unreadable(f"not a change: {error!r}", "远程修改的格式有误") from error
 
 
 @dataclass(frozen=True, slots=True)

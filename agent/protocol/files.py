@@ -1,10 +1,14 @@
 """Named files: all that the standards exchange."""
 
+import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from typing import Any
 
-from agent.alerts.model import BEIJING
+from agent.alerts.model import BEIJING, Unreadable
 
 _PLAIN_NAME = re.compile(r"(?!\.)[^\x00-\x1f\x7f/\\+#~]{1,200}")
 
@@ -18,6 +22,15 @@ class File:
 def is_plain_name(name: str) -> bool:
     """Whether `name` is only a name: no path, nothing special in a topic, nothing hidden or unprintable."""
     return _PLAIN_NAME.fullmatch(name) is not None and ".." not in name
+
+
+@contextmanager
+def json_fields(content: bytes, en: str, zh: str) -> Iterator[Any]:
+    """Bad JSON, or a field that the block finds missing or unfit, makes it `Unreadable` as what is named."""
+    try:
+        yield json.loads(content)
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+        raise Unreadable(f"not {en}: {error!r}", f"{zh}格式有误") from error
 
 
 def serial_time(moment: datetime) -> str:

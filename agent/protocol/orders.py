@@ -6,7 +6,7 @@ from datetime import datetime
 from enum import StrEnum
 
 from agent.alerts.model import Unreadable
-from agent.protocol.files import File
+from agent.protocol.files import File, json_fields
 from drivers.base import Wording
 
 KIND = "Command"
@@ -63,12 +63,9 @@ def read(file: File) -> Order | None:
     """None if the name is not a command's."""
     if not (file.name.startswith(f"{KIND}_") and file.name.endswith(".json")):
         return None
-    try:
-        fields = json.loads(file.content)
+    with json_fields(file.content, "a command", "远程指令") as fields:
         issued, action = datetime.fromisoformat(fields["Issued"]), Action(fields["Action"])
         order = Order(str(fields["ClientID"]), issued, action, fields.get("Volume"))
-    except (KeyError, RecursionError, TypeError, ValueError) as error:
-        raise Unreadable(f"not a command: {error!r}", "远程指令格式有误") from error
     if issued.tzinfo is None:
         raise Unreadable("the command's time has no offset", "远程指令的时间缺少时区")
     if action is Action.VOLUME and not (type(order.volume) is int and 0 <= order.volume <= 100):

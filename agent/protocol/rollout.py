@@ -5,7 +5,7 @@ import re
 from enum import StrEnum
 from typing import NamedTuple, Self
 
-from agent.alerts.model import Unreadable
+from agent.protocol.files import json_fields
 from agent.protocol.profile import Profile
 from agent.upgrade import order
 from drivers.base import Wording
@@ -47,15 +47,12 @@ class Offer(NamedTuple):
 
     @classmethod
     def read(cls, content: bytes) -> Self:
-        try:
-            fields = json.loads(content)
+        with json_fields(content, "an offer of an upgrade", "升级指令") as fields:
             client_id, number, bundle = str(fields["ClientID"]), _count(fields["Number"], 2**53), None
             if not fields.get("Withdrawn"):
                 bundle = Bundle(fields["Version"], _count(fields["Size"], LARGEST_BUNDLE), fields["SHA256"])
                 if not (order(bundle.version) and re.fullmatch("[0-9a-f]{64}", bundle.sha256)):
                     raise ValueError("no version, or no hash")
-        except (KeyError, RecursionError, TypeError, ValueError) as error:
-            raise Unreadable(f"not an offer of an upgrade: {error!r}", "升级指令格式有误") from error
         return cls(client_id, number, bundle)
 
 

@@ -17,6 +17,7 @@ from agent.config import Config, everyday
 from agent.config.schema import ConfigError
 from agent.protocol import sm2
 from agent.protocol.changes import Change, Lapse, Value
+from agent.protocol.orders import NOT_OURS
 from agent.protocol.signature import Keyring
 from agent.terminal.core.state import Changed, Override
 from drivers.base import Problem
@@ -57,7 +58,7 @@ class Changes:
         if key not in self._staying:
             raise Problem("no key in service has signed it", "不是用现行密钥签名的")
         if change.client_id != self._card.terminal.client_id:
-            raise Problem("it is for another terminal", "属于另一台终端")
+            raise Problem(*NOT_OURS)
         if change.mark != state.mark:
             raise Problem("it is old or repeated", "已过时或重复")
         if key in change.retire:
