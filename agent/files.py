@@ -1,8 +1,12 @@
-"""The one safe way to write a file."""
+"""The one safe way to write a file, and a copy that is hashed on its way."""
 
 import contextlib
+import errno
 import os
 from pathlib import Path
+from typing import IO
+
+BLOCK_BYTES = 1 << 20
 
 
 def store(path: Path, data: bytes, mode: int | None = None) -> None:
@@ -22,6 +26,19 @@ def store(path: Path, data: bytes, mode: int | None = None) -> None:
         raise
     part.replace(path)
     sync_name(path)
+
+
+def copy_hashed(source: IO[bytes], target: IO[bytes], room: int | None = None) -> str:
+    """Returns the SHA-256 of what was copied. More than `room` bytes fail as on a full disk."""
+    import hashlib  # It loads OpenSSL, which not every writer of files needs.
+
+    digest = hashlib.sha256()
+    while block := source.read(BLOCK_BYTES):
+        if room is not None and (room := room - len(block)) < 0:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        digest.update(block)
+        target.write(block)
+    return digest.hexdigest()
 
 
 def sync_name(path: Path) -> None:

@@ -5,7 +5,6 @@ inside, and the archive's copy of the configuration names it there, so it runs w
 """
 
 import contextlib
-import hashlib
 import json
 import os
 import re
@@ -18,11 +17,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
-from typing import IO
 
 from agent import __version__
 from agent.config.schema import read_text, to_path
 from agent.county.folder import BROKER, KEYS, STATE
+from agent.files import copy_hashed
 from agent.platform.core.model import beijing_now
 from agent.platform.settings import PlatformConfig
 from agent.platform.storage import changes, database, rows, store
@@ -32,7 +31,6 @@ from drivers.base import Problem
 FORMAT = 1
 MANIFEST = "dalaba-backup.json"
 OUTSIDE = "outside"
-BLOCK = 1 << 20
 
 _VOICES = ("voice.neural", "voice.sherpa", "voice.syllables")  # Large, and set up again by one command.
 _STRING = re.compile(r"""#.*|"(?:[^"\\\n]|\\.)*"|'[^'\n]*'""")  # Or a comment, whose quotes mean nothing.
@@ -200,15 +198,6 @@ def _add(archive: zipfile.ZipFile, name: str, source: Path) -> Item:
         return Item(name, mode)
     with source.open("rb") as file, archive.open(member(name), "w", force_zip64=True) as packed:
         return Item(name, mode, copy_hashed(file, packed))
-
-
-def copy_hashed(source: IO[bytes], target: IO[bytes]) -> str:
-    """Returns the SHA-256 of what was copied."""
-    digest = hashlib.sha256()
-    while block := source.read(BLOCK):
-        digest.update(block)
-        target.write(block)
-    return digest.hexdigest()
 
 
 def member(name: str) -> str:

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from agent.county import folder as county
-from agent.county.backup import FORMAT, MANIFEST, Item, Manifest, copy_hashed, member
+from agent.county.backup import FORMAT, MANIFEST, Item, Manifest, member
+from agent.files import copy_hashed
 from agent.platform import settings
 from agent.platform.storage import rows
 from agent.platform.storage.store import Store

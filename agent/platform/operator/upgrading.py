@@ -1,8 +1,8 @@
 """What an operator does to the rollout. Each act changes its plan, is audited, and wakes the loop."""
 
 import contextlib
+import errno
 import fcntl
-import hashlib
 import os
 import secrets
 import shutil
@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO
 
 from agent import upgrade
+from agent.files import copy_hashed
 from agent.platform.core.model import beijing_now
 from agent.platform.core.rollout_plan import FAILED, FEW, Phase, Plan
 from agent.platform.operator import audit, fleet, orders, views
@@ -29,7 +30,6 @@ MOST_AT_ONCE = 100
 # More than a release of dalaba alone. A SIM that runs out leaves its village unwarned.
 LARGE_BYTES = 20 * 10**6
 SPARE_BYTES = 64 * 2**20  # For the store, which shares the disk.
-CHUNK_BYTES = 2**20
 
 
 class Upgrading:
@@ -202,19 +202,19 @@ def _nobody(members: Sequence[Member], bundle: Bundle) -> Problem:
 
 def _copied(source: IO[bytes], name: str, copy: Path) -> Bundle:
     """The platform keeps a copy of its own, and all that it says of the bundle is read from that."""
-    digest = hashlib.sha256()
     room = min(shutil.disk_usage(copy.parent).free - SPARE_BYTES, LARGEST_BUNDLE)
     copy.unlink(missing_ok=True)
-    with copy.open("xb") as file:
-        while chunk := source.read(CHUNK_BYTES):
-            if file.tell() + len(chunk) > room:
-                raise Problem(
-                    f"there is no room for {name} in {copy.parent}", f"平台磁盘空间不足，存不下 {name}"
-                )
-            digest.update(chunk)
-            file.write(chunk)
-        file.flush()
-        os.fsync(file)
+    try:
+        with copy.open("xb") as file:
+            sha256 = copy_hashed(source, file, room)
+            file.flush()
+            os.fsync(file)
+    except OSError as error:
+        if error.errno != errno.ENOSPC:
+            raise
+        raise Problem(
+            f"there is no room for {name} in {copy.parent}", f"平台磁盘空间不足，存不下 {name}"
+        ) from None
     try:
         manifest = upgrade.read_manifest(copy)
     except Problem as problem:
@@ -224,4 +224,4 @@ def _copied(source: IO[bytes], name: str, copy: Path) -> Bundle:
             f"{name} is for {manifest.compatible!r}, and not for dalaba's image",
             f"{name} 不是大喇叭终端的升级包",
         )
-    return Bundle(manifest.version, copy.stat().st_size, digest.hexdigest())
+    return Bundle(manifest.version, copy.stat().st_size, sha256)

@@ -12,7 +12,7 @@ from agent.config.web import DutySettings
 from agent.platform import settings
 from agent.platform.core.model import Cause, Profiled, beijing_now
 from agent.platform.core.rollout_plan import Phase, Step
-from agent.platform.operator import audit, fleet
+from agent.platform.operator import audit, fleet, upgrading
 from agent.platform.operator.console.site import serving
 from agent.platform.service import Platform
 from agent.platform.storage import rollouts
@@ -75,6 +75,12 @@ def test_what_cannot_be_rolled_out_is_refused_and_leaves_nothing(config, upgrade
         assert code == 2 and complaint in said
     assert fleet.survey(config).plan is None
     assert not any(path.stat().st_size for path in (config.platform.state_dir / rollouts.BUNDLES).iterdir())
+
+
+def test_a_bundle_may_not_take_the_stores_room(upgrade, tmp_path, monkeypatch):
+    monkeypatch.setattr(upgrading, "SPARE_BYTES", 2**60)
+    code, said = upgrade(write_bundle(tmp_path))
+    assert code == 2 and "no room" in said
 
 
 def test_the_rest_wait_for_a_success_and_another_bundle_for_a_stop(config, upgrade, tmp_path, monkeypatch):
