@@ -122,3 +122,4 @@ def test_a_setting_is_checked_before_it_is_kept(enrol, dalaba, monkeypatch):
     assert "等待终端接收 (1): 青山镇东河村" in said and "平台没有运行" in said
     [change] = json.loads(dalaba("changes", "--json")[1])["changes"]
     assert change["settings"] == {"quiet_hours": "22:00-06:00", "readings.单家村": None}
+    assert dalaba("set", "phone=1", "--to", "东河村；ａｌｌ")[0] == 0

@@ -5,7 +5,6 @@ Each act is stored before the platform is woken, so one done while it is stopped
 
 import contextlib
 import os
-import re
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -21,7 +20,7 @@ from agent.platform.core.changes import Edit, Key, Uptake
 from agent.platform.core.model import Via, beijing_now
 from agent.platform.operator import audit
 from agent.platform.operator.audit import Actor
-from agent.platform.operator.places import EVERYWHERE, Directory
+from agent.platform.operator.places import EVERYWHERE, Directory, split_places
 from agent.platform.settings import PlatformConfig
 from agent.platform.storage import changes as stored
 from agent.platform.storage import profiles, villages, wakeup
@@ -52,7 +51,7 @@ def change(config: PlatformConfig, settings: Mapping[str, Value], to: Iterable[s
     _signing_key(config)
     for name, value in settings.items():
         everyday.check(name, value)
-    words = [word for each in to for word in re.split(r"[\s,，、]+", each) if word]
+    words = split_places(to)
     client_ids, now = _chosen(Directory(config), words), beijing_now()
     with Store(config.platform.state_dir) as store, store.transaction():
         used = [edit.number for edit in stored.edits(store)]
@@ -158,12 +157,12 @@ def _find(uses: list[KeyUse], name: str) -> Key:
 def _uses(store: Store, config: PlatformConfig) -> list[KeyUse]:
     configured = _configured(config)
     known, fleet = stored.keys(store, configured), _fleet(store, config, configured.id)
-    ranked = [key.id for key in changes.preferred(known) if key.file]
+    ranked = [key for key in changes.preferred(known) if key.file]
     held = {
         name: {*it.keys, *(it.taken.leaving if it.taken else ())} for name, it in fleet.items() if it.keys
     }
     strays = {key for each in held.values() for key in each} - {key.id for key in known}
-    signing = {name: next((key for key in ranked if key in fleet[name].keys), None) for name in held}
+    signing = {name: next(iter(changes.usable(ranked, fleet[name].keys)), None) for name in held}
     return [
         KeyUse(
             key,

@@ -35,6 +35,11 @@ class Target:
     codes: tuple[str, ...]
 
 
+def split_places(words: Iterable[str]) -> list[str]:
+    """Each word may list several, with any sign that a Chinese keyboard gives for that."""
+    return [name for word in words for name in re.split(r"[\s,;、]+", plain(word)) if name]
+
+
 class Directory:
     """The terminals that are in service, in order of area code."""
 
@@ -78,9 +83,8 @@ class Directory:
         return [found[code] for code in sorted(found)]
 
     def resolve(self, words: Iterable[str]) -> list[Target]:
-        """Each word may list several. One mistake refuses all, since a place left out would not be warned."""
-        names = [name for word in words for name in re.split(r"[\s,;、]+", plain(word)) if name]
-        if not names:
+        """One mistake refuses all, since a place left out would not be warned."""
+        if not (names := split_places(words)):
             raise Problem("name at least one village or township", "请至少选择一个村或乡镇")
         return list(dict.fromkeys(map(self.find, names)))
 
