@@ -32,12 +32,17 @@ def client(ca_file: Path | None, earliest: datetime | None = None) -> ssl.SSLCon
         made.load_default_certs()
         return made
     try:
-        made.load_verify_locations(cadata="\n".join(_CERTIFICATE.findall(read_text(ca_file))))
+        made.load_verify_locations(cadata="\n".join(certificates(ca_file)))
     except (ssl.SSLError, ValueError) as error:
         raise ConfigError(
             str(ca_file), "holds no sound PEM certificate; use ca.crt", "不含有效的 PEM 证书，请使用 ca.crt"
         ) from error
     return made
+
+
+def certificates(path: Path) -> list[str]:
+    """Each PEM certificate in a file, however an editor has saved it."""
+    return _CERTIFICATE.findall(read_text(path))
 
 
 def server(cert_file: Path, key_file: Path | None) -> ssl.SSLContext:

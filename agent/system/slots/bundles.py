@@ -4,7 +4,6 @@ import contextlib
 import hashlib
 import json
 import os
-import re
 import shutil
 import ssl
 import stat
@@ -12,7 +11,8 @@ import subprocess
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from agent.config.schema import ConfigError, read_text
+from agent.config.schema import ConfigError
+from agent.links import tls
 from agent.system.partition import as_saved
 from agent.upgrade import Manifest, order, read_manifest
 from drivers.base import Problem
@@ -52,17 +52,20 @@ def sha256(source: Path) -> str:
     return digest.hexdigest()
 
 
-def copy(source: Path, target: Path) -> None:
-    """Not a rename, after which the daemon could still write through an open file."""
+def copy(source: Path, target: Path) -> str:
+    """Returns its SHA-256. Not a rename, after which the daemon could still write through an open file."""
     target.unlink(missing_ok=True)
     if source.stat().st_size + SPARE_BYTES > shutil.disk_usage(target.parent).free:
         raise Problem("the state partition has no room for it", "存储卡空间不足，放不下升级包")
+    digest = hashlib.sha256()
     with os.fdopen(os.open(target, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600), "wb") as file:
         for chunk in _chunks(source):  # Each is synced, so that no commit of the terminal's waits behind all.
+            digest.update(chunk)
             file.write(chunk)
             file.flush()
             os.fsync(file)
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+    return digest.hexdigest()
 
 
 def keyring(facts: Path, boot: Path) -> str:
@@ -114,9 +117,7 @@ def _certificates(paths: Iterable[Path]) -> set[bytes]:
     found = set()
     for path in paths:
         with contextlib.suppress(OSError, ConfigError):
-            for pem in re.findall(
-                r"(?s)-----BEGIN CERTIFICATE-----.*?-----END CERTIFICATE-----", read_text(path)
-            ):
+            for pem in tls.certificates(path):
                 with contextlib.suppress(ValueError, ssl.SSLError):
                     der = ssl.PEM_cert_to_DER_cert(pem)
                     ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT).load_verify_locations(cadata=der)

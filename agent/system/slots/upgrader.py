@@ -32,11 +32,17 @@ NO_START = Wording(
     "the new system did not start, or the power failed twice while it was on trial",
     "新系统没能启动，或试运行期间两次断电",
 )
+NO_MEMORY = Wording("the state partition is beyond repair; replace the card", "存储卡已损坏，请更换")
 OUTCOMES = {
     Stage.KEPT: "升级成功。",
     Stage.REFUSED: "没有升级，终端照常运行。",
     Stage.ROLLED_BACK: "新版本试运行未通过，终端已自动退回原版本。",
 }
+# One text for all the stages before those, so that the boot partition is written only once for them.
+UNDER_WAY = (
+    "已找到升级包，升级尚未完成。请插回存储卡并通电，终端会自己完成，其间照常预警。\n"
+    "有预警正在生效时，要等它解除或过期，终端才会重启升级。\n"
+)
 
 
 class Upgrader:
@@ -91,12 +97,13 @@ class Upgrader:
         attempt = Attempt("", "", Stage.INSTALLING, number=last.number + 1 if last else 1)
         self._record = record.Record(attempt, from_card, slot=self._box.other, card=self._record.card)
         with self._refusing():
-            self._amend(sha256=bundles.sha256(source))
-            if not self._box.remembers:
-                raise Problem(
-                    "the state partition is beyond repair; replace the card", "存储卡已损坏，请更换"
-                )
-            bundles.copy(source, self._bundle)
+            try:
+                if not self._box.remembers:
+                    raise Problem(*NO_MEMORY)
+                self._amend(sha256=bundles.copy(source, self._bundle))
+            except (Problem, OSError):
+                self._amend(sha256=bundles.sha256(source))  # By which the daemon knows what was refused.
+                raise
             with contextlib.suppress(Problem):
                 self._amend(version=read_manifest(self._bundle).version)
             self._reach(Stage.INSTALLING)
@@ -208,12 +215,11 @@ class Upgrader:
             with _best_effort():
                 self._box.fallback("discard")
         self._amend(stage=stage, reason=reason)
-        if stage in OUTCOMES and self._record.from_card:
-            lines = [OUTCOMES[stage], *([f"原因：{reason.zh}。"] if reason else [])]
-            with _best_effort():
-                leave_note(
-                    self._places.boot / NOTE, "\n".join([*lines, f"当前版本：{self._box.release.version}\n"])
-                )
+        with _best_effort():
+            if self._record.from_card:
+                leave_note(self._places.boot / NOTE, _note(self._attempt, self._box.release.version))
+            elif stage is Stage.KEPT:
+                leave_note(self._places.boot / NOTE, None)  # It names a version that no longer runs.
         self._publish()
         self._save()
         log.info("%s: %s%s", self._attempt.version or "bundle", stage, f": {reason}" if reason else "")
@@ -233,6 +239,13 @@ class Upgrader:
         with contextlib.suppress(OSError):
             if withdrawn.lstat().st_ctime_ns <= before.lstat().st_ctime_ns:
                 withdrawn.unlink()
+
+
+def _note(attempt: Attempt, running: str) -> str:
+    if attempt.stage not in OUTCOMES:
+        return UNDER_WAY
+    why = f"原因：{attempt.reason.zh}。\n" if attempt.reason else ""
+    return f"{OUTCOMES[attempt.stage]}\n{why}当前版本：{running}\n"
 
 
 @contextlib.contextmanager

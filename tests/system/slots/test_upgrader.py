@@ -62,6 +62,7 @@ def test_a_box_that_would_forget_a_failed_trial_starts_none(rig):
     rig.remembers = False
     rig.offer(bundle())
     assert rig.settle() == "A" and "replace the card" in rig.attempt.reason.en
+    assert rig.attempt.sha256 == hashlib.sha256(bundle()).hexdigest()
 
 
 def test_it_waits_for_a_live_warning_even_while_the_daemon_restarts(rig):
@@ -138,6 +139,22 @@ def test_a_box_with_no_network_takes_the_latest_bundle_on_its_card(rig):
         (rig.places.boot / name).write_bytes(bundle(version))
     assert rig.settle() + rig.settle() == "ABB"
     assert note(rig).split() == ["升级成功。", "当前版本：3.0.0"]
+
+
+def test_the_note_never_tells_of_an_earlier_attempt(rig):
+    (rig.places.boot / "a.raucb").write_bytes(bundle()[:-3])
+    rig.settle()
+    assert "不完整" in note(rig)
+    (rig.places.boot / "a.raucb").write_bytes(bundle())
+    rig.steps_left = 2
+    with pytest.raises(PowerCut):
+        rig.boot()
+    seen = {note(rig)}
+    rig.busy = lambda box: seen.add(note(rig)) or box.seconds < 20
+    assert rig.settle() == "AB" and "升级成功" in note(rig)
+    assert len(seen) == 1 and "尚未完成" in seen.pop()
+    rig.offer(bundle("3.0.0"))
+    assert rig.settle() == "BA" and not (rig.places.boot / upgrader.NOTE).exists()
 
 
 def test_a_bundle_on_the_card_that_went_back_is_not_tried_at_every_boot(rig):
