@@ -1,6 +1,7 @@
 import argparse
 from collections.abc import Iterator
 
+from agent import upgrade
 from agent.commands._terminal import add_config, add_json, ask, describe, print_json, say
 from agent.terminal.operator.control_socket import Json
 from agent.terminal.operator.views import CHINESE
@@ -10,6 +11,14 @@ LAPSES = {
     "edited": ("ended by an edit of the configuration", "配置文件后来改过，以配置文件为准"),
     "refused": ("this release cannot use it", "本版本无法采用"),
 }
+STAGES = {
+    upgrade.Stage.INSTALLING: ("installing", "正在安装"),
+    upgrade.Stage.WAITING: ("installed; restarts once no warning is live", "已安装，没有预警生效时自动重启"),
+    upgrade.Stage.TRIAL: ("on trial", "正在试运行"),
+    upgrade.Stage.KEPT: ("kept", "升级成功"),
+    upgrade.Stage.REFUSED: ("refused", "没有升级"),
+    upgrade.Stage.ROLLED_BACK: ("rolled back", "已退回原版本"),
+}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    status = ask(args, "status")
+    status = ask(args, "status") | {"upgrade": _upgrade(english=args.json)}
     if args.json:
         print_json(status)
         return 0
@@ -26,6 +35,15 @@ def run(args: argparse.Namespace) -> int:
         width = sum(1 if character.isascii() else 2 for character in label)
         print(label + " " * max(14 - width, 1) + printable(text))
     return 0
+
+
+def _upgrade(english: bool) -> Json | None:
+    """The image's installer is asked, because a daemon with no broker knows nothing of it."""
+    slots = upgrade.read_status()
+    if not (attempt := slots and slots.attempt):
+        return None
+    reason = attempt.reason and (attempt.reason.en if english else say(*attempt.reason))
+    return {"version": attempt.version or None, "stage": attempt.stage, "reason": reason}
 
 
 def _word(word: str) -> str:
@@ -43,6 +61,10 @@ def _changes(changes: Json) -> Iterator[tuple[str, str]]:
 
 def _rows(status: Json) -> Iterator[tuple[str, str]]:
     yield say("terminal", "终端"), f"{status['client_id']}  ClientStatus {status['client_status']}"
+    yield say("version", "版本"), status["version"]
+    if attempt := status["upgrade"]:
+        words = attempt["version"], say(*STAGES[attempt["stage"]]), attempt["reason"]
+        yield say("upgrade", "升级"), "  ".join(filter(None, words))
     registration = _word(status["registration"])
     if status["data_id"]:
         registration += f"  dataId {status['data_id']}"
