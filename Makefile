@@ -16,7 +16,8 @@ if [ -n "$$missing" ]; then $(SUDO) apt-get update -qq && \
 	$(SUDO) env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends $$missing; fi
 endef
 
-.PHONY: help demo setup setup-run test test-sound lint bench bench-voice bench-platform bench-cluster soak image bundle image-test
+.PHONY: help demo setup setup-run test test-sound lint bench bench-voice bench-platform bench-cluster soak image bundle \
+	bundle-alone image-test
 
 help:
 	@sed -n 's/^\([a-z-]*\):.*## /\1\t/p' Makefile | expand -t 16
@@ -85,8 +86,11 @@ soak: setup ## kills, outages, floods, leaks, forgeries and fuzzing
 image: ## build the Raspberry Pi image
 	images/build
 
-bundle: image ## build the image, and sign its two upgrade bundles
+bundle: ## build the image, and sign its two upgrade bundles
 	images/bundle/build
+
+bundle-alone: ## sign the bundle of dalaba alone, and build no image
+	images/bundle/build --alone
 
 image-test: image setup-run ## boot the image in QEMU and try it
 	images/test

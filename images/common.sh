@@ -16,3 +16,10 @@ need() {
     as_root apt-get update -qq
     as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}"
 }
+
+need_key() {
+    [[ -r $BUNDLE_KEYS/upgrade.key ]] && return
+    echo "There is no upgrade.key in $BUNDLE_KEYS, and boxes take no bundle that a new key has signed." >&2
+    echo "Restore that folder from its backup, or name it in BUNDLE_KEYS. For a new fleet, run make image first." >&2
+    exit 2
+}

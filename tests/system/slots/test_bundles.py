@@ -1,6 +1,7 @@
 """Bundles as `make bundle` signs them, checked by RAUC with the image's configuration."""
 
 import os
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -35,6 +36,23 @@ def verify(folder, content, files):
     (folder / "bundle").write_bytes(content)
     (folder / "keyring").write_text(bundles.keyring(folder, folder))
     return bundles.verify(folder / "bundle", OVERLAY / "etc/rauc/system.conf", folder / "keyring")
+
+
+@pytest.mark.parametrize("target", ["bundle", "bundle-alone"])
+def test_without_a_key_nothing_is_built_and_no_key_is_made(tmp_path, target):
+    shutil.copytree(ROOT / "images/bundle", tmp_path / "images/bundle")
+    for name in "Makefile", "images/common.sh":
+        shutil.copy(ROOT / name, tmp_path / name)
+    (tmp_path / "images/build").write_text('#!/bin/sh\nmkdir "$BUNDLE_KEYS"\n')  # The real one makes a key.
+    (tmp_path / "images/build").chmod(0o755)
+    keys = tmp_path / "keys"
+    done = subprocess.run(
+        ["make", "-C", tmp_path, target],
+        env=os.environ | {"BUNDLE_KEYS": keys},
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode and f"no upgrade.key in {keys}" in done.stderr and not keys.exists()
 
 
 def test_the_platform_reads_what_rauc_verifies(signed, tmp_path):
