@@ -18,7 +18,10 @@ from typing import Any, Self, TypeVar
 from card import Card, run
 
 T = TypeVar("T")
-PATIENCE_SECONDS = 3600  # It ends a hang, and measures nothing.
+# These end a hang, and measure nothing. The first is by the host's clock. The second is by the machine's,
+# which keeps pace with the host's while the machine waits for the card, the broker or the platform.
+PATIENCE_SECONDS = 3600
+GUEST_SECONDS = 900
 # The machine's clock counts a nanosecond for each instruction, so a busy host trips none of its timeouts.
 OWN_TIME = "-icount shift=0 -rtc clock=vm"
 # A kernel at a random address changes page tables at every system call, and QEMU then forgets all of its own.
@@ -32,8 +35,8 @@ class Failure(Exception):
     pass
 
 
-def wait_for(condition: Callable[[], T | None], what: str, seconds: float = PATIENCE_SECONDS) -> T:
-    deadline = time.monotonic() + seconds
+def wait_for(condition: Callable[[], T | None], what: str) -> T:
+    deadline = time.monotonic() + PATIENCE_SECONDS
     while not (value := condition()):
         if time.monotonic() > deadline:
             raise Failure(f"gave up waiting for {what}")
@@ -81,11 +84,11 @@ class Guest:
             raise Failure(f"`{command}` failed: {text}")
         return text
 
-    def await_log(self, pattern: str, source: str = "--unit=dalaba", seconds: int = 90) -> None:
+    def await_log(self, pattern: str, source: str = "--unit=dalaba") -> None:
         """Wait for a line of this boot's log, old or new. Unlike asking in a loop, the wait costs nothing."""
-        self.sh(f"timeout {seconds} journalctl -qf --no-tail -o cat {source} | grep -q '{pattern}'")
+        self.sh(f"timeout {GUEST_SECONDS} journalctl -qf --no-tail -o cat {source} | grep -q '{pattern}'")
 
-    def until(self, command: str, seconds: int = 180) -> None:
+    def until(self, command: str, seconds: int = GUEST_SECONDS) -> None:
         """Wait for a command to succeed, by the machine's own clock. It should start no Python."""
         self.sh(f"n=0; until {command}; do [ $((n += 2)) -lt {seconds} ] || exit 1; sleep 2; done")
 
@@ -111,12 +114,11 @@ class Guest:
                 answer = next(reply["return"] for reply in map(json.loads, replies) if "return" in reply)
         return str(answer)
 
-    def await_restart(self, command: str, seconds: int = 90) -> str:
+    def await_restart(self, command: str) -> str:
         """Run it, and return what the console showed until the machine restarted, which ends QEMU."""
         assert self._qemu.stdin
-        self._qemu.stdin.write(
-            f"{command}; sleep {seconds} && journalctl --no-pager -o cat -n 20 && poweroff -f\n".encode()
-        )
+        give_up = f"sleep {GUEST_SECONDS} && journalctl --no-pager -o cat -n 20 && poweroff -f"
+        self._qemu.stdin.write(f"{command}; {give_up}\n".encode())
         return self._expect(RESTART).string.decode(errors="replace")
 
     def run_unattended(self) -> str:

@@ -47,7 +47,7 @@ def await_connection(guest: Guest, source: str, claim: str) -> None:
 
 def await_note(guest: Guest, words: str) -> None:
     """The platform's files are watched first, because each start of its command is dear."""
-    guest.until(f"grep -rqs --devices=skip '{words}' /var/lib/dalaba-platform", 90)
+    guest.until(f"grep -rqs --devices=skip '{words}' /var/lib/dalaba-platform")
     seen = guest.json(f"{AS_PLATFORM} status {PLATFORM}")["terminals"]
     check(f"the heartbeat's note says: {words}", words in str(seen), seen)
 
@@ -97,7 +97,7 @@ def with_three_links(card: Card) -> None:
         await_connection(guest, FIXED, "with that mended, it is back on the cable")
         try_modem_manager(guest)
 
-        guest.await_log("reset .*-speed USB device", "--dmesg", 400)
+        guest.await_log("reset .*-speed USB device", "--dmesg")
         print(f"ok    the dongle was reset by {uptime(guest):.0f} s after the boot")
         uplink(guest, "mast", up=True)
         uplink(guest, "air", up=False)

@@ -99,9 +99,9 @@ def first_state(folder: Path, configuration: str, broker: Broker) -> tuple[Path,
 
         start("platform run --config platform.toml")
         start("run --config dalaba.toml")
-        data_id = wait_for(lambda: re.search(r"with dataId '(\d+)'", log.read_text()), "a dataId", 300)[1]
+        data_id = wait_for(lambda: re.search(r"with dataId '(\d+)'", log.read_text()), "a dataId")[1]
         identifier = broker.warn()
-        wait_for(lambda: f"alert '{identifier}'" in log.read_text(), "the first release's alert", 300)
+        wait_for(lambda: f"alert '{identifier}'" in log.read_text(), "the first release's alert")
     for path in data.rglob("*"):
         os.chown(path, FIRST_USER, FIRST_USER)
     return data, data_id, identifier

@@ -42,14 +42,14 @@ def from_the_platform(card: Card) -> None:
 
         with boot(card, broker, "A rollout from the platform") as guest:
             guest.await_log("registered with dataId")
-            wait_for(lambda: terminal_with(ability="slots"), "the platform to learn of the slots", 300)
+            wait_for(lambda: terminal_with(ability="slots"), "the platform to learn of the slots")
             begun = subprocess.run(platform("upgrade", bundle), cwd=IMAGES.parent, capture_output=True)
             check("the platform takes the bundle", not begun.returncode, begun)
-            guest.await_restart("true", 300)
+            guest.await_restart("true")
             print("ok    the terminal downloads it, installs it and restarts")
 
         with boot(card, broker, "The new slot") as guest:
-            guest.await_log("99.0.0: kept", SLOTS, 180)
+            guest.await_log("99.0.0: kept", SLOTS)
             check_stage(guest, "B", "kept")
-            wait_for(lambda: terminal_with(phase="kept", version="99.0.0"), "the platform to hear of it", 300)
+            wait_for(lambda: terminal_with(phase="kept", version="99.0.0"), "the platform to hear of it")
             print("ok    the platform shows 99.0.0 as kept")

@@ -11,6 +11,7 @@ from releases import AGENT, Builder, first_state, flash_keeping_state, make_firs
 from steps import check, check_system, edited, seconds_of_sound
 
 SLOTS = "--unit=dalaba-slots"
+NOTE = "升级结果.txt"
 CONSOLE = "console=ttyAMA0 systemd.mask=serial-getty@ttyAMA0.service"  # To see the kernel restart.
 SOUND = {'device = "default"': 'device = "plughw:CARD=Audio"'}
 # The broker keeps the host's time, by which the machine may be very slow.
@@ -25,6 +26,8 @@ ASK_FOR_HISTORY = (
     'import socket; s = socket.socket(1); s.connect("/var/lib/dalaba/control.sock"); '
     's.send(b"{\\"do\\": \\"log\\"}\\n"); print(s.makefile().readline())'
 )
+WRITER = "pgrep -f oflag=direct"  # Of the slot. Other copies of dd come and go, for the marks.
+STRICTER = {f"{AGENT}/system/vet.py": 'if __name__ == "__main__":\n    sys.exit("dalaba: unknown key")\n'}
 NO_SYSTEM = {"usr/sbin/init": "#!/bin/sh\nexec sleep infinity\n"}
 
 
@@ -55,12 +58,18 @@ def offer(guest: Guest, name: str) -> None:
     )
 
 
+def slow_card(guest: Guest) -> None:
+    """QEMU's limit is by the host's clock, so on a busy host only the second makes the writing last."""
+    guest.monitor("block_set_io_throttle virtio0 0 0 4000000 0 0 0")
+    guest.sh("systemctl set-property --runtime rauc.service 'IOWriteBandwidthMax=/dev/vda 4M'")
+
+
 def check_warns(guest: Guest, card: Card, broker: Broker, sent: str = "", claim: str = "it warns") -> str:
     """The warning is then silenced, to save the host's time, and stays live."""
     before = 0.0 if sent else seconds_of_sound(card)
     identifier = sent or broker.warn()
     guest.await_log(f"{identifier}.*speaker: started")
-    wait_for(lambda: seconds_of_sound(card) > before + 0.3, "sound", 600)
+    wait_for(lambda: seconds_of_sound(card) > before + 0.3, "sound")
     guest.sh("dalaba stop")
     print(f"ok    {claim}")
     return identifier
@@ -147,19 +156,19 @@ def going_up(card: Card) -> None:
             directed = guest.sh("setpriv --reuid=dalaba --regid=dalaba --clear-groups rauc status || true")
             check("the daemon's user cannot direct RAUC", "Rejected" in directed, directed)
             warnings.append(check_warns(guest, card, broker))
-            guest.monitor("block_set_io_throttle virtio0 0 0 4000000 0 0 0")  # A slow card.
+            slow_card(guest)
             offer(guest, "sound")
-            guest.until("pgrep -x dd")
-            classes = guest.sh("ps -o cls= -C dd; ionice -p $(pgrep -x dd)").split()
+            guest.until(WRITER)
+            classes = guest.sh(f"ps -o cls= -p $({WRITER}); ionice -p $({WRITER})").split()
             check("the slot is written in the idle classes", classes == ["IDL", "idle"], classes)
             warnings.append(check_warns(guest, card, broker, claim="it warns while the slot is written"))
             idle, busy = (delay(guest, identifier) for identifier in warnings[-2:])
             print(f"      from arrival to sound: {idle} ms when idle, {busy} ms while installing")
-            guest.sh("pgrep -x dd")
+            guest.sh(WRITER)
 
         with boot(card, broker, "After a power cut while installing") as guest:
             warnings.append(check_warns(guest, card, broker))
-            guest.await_log("99.0.0: waiting", SLOTS, 600)
+            guest.await_log("99.0.0: waiting", SLOTS)
             guest.sh("sleep 15")
             check_stage(guest, "A", "waiting")
 
@@ -183,7 +192,7 @@ def going_up(card: Card) -> None:
         with boot(card, broker, "After a power cut during the trial") as guest:
             check_stage(guest, "B", "trial")
             warnings.append(check_warns(guest, card, broker))
-            guest.await_log("99.0.0: kept", SLOTS, 180)
+            guest.await_log("99.0.0: kept", SLOTS)
 
         with boot(card, broker, "After a power cut as it was kept") as guest:
             warnings.append(check_warns(guest, card, broker))
@@ -207,7 +216,7 @@ def going_back(card: Card) -> None:
             guest.await_log("mqtt: connected")
             warnings = [check_warns(guest, card, broker)]
             offer(guest, "faulty")
-            guest.await_log("99.0.0: waiting", SLOTS, 600)
+            guest.await_log("99.0.0: waiting", SLOTS)
             guest.sh("sleep 15")  # By then its link has noticed that no platform answers.
             restart(guest)
 
@@ -233,7 +242,7 @@ def going_back(card: Card) -> None:
             warnings.append(check_warns(guest, card, broker))
             check_stage(guest, "A", "rolled_back")
             offer(guest, "dead")
-            guest.await_log("99.0.1: waiting", SLOTS, 600)
+            guest.await_log("99.0.1: waiting", SLOTS)
             restart(guest)
 
         shown = boot(card, broker, "A release whose system hangs as it starts").run_unattended()
@@ -251,12 +260,18 @@ def from_the_card(card: Card) -> None:
     card.write("dalaba-system-99.0.0.raucb", builder.whole("99.0.0", card))
     card.write("dalaba.toml", edited(card, LINKED).encode())
     card.write("upgrade.crt.txt", builder.certificate.decode().replace("\n", "\r\n").encode("utf-16"))
+    card.write("stricter", builder.alone("99.0.1", STRICTER))
     with boot(card, None, "No network, and a bundle of the whole system on the card") as guest:
-        guest.await_restart("true", 600)
+        guest.await_restart("true")
+    note = card.read(NOTE).decode("utf-8-sig")
+    check(f"{NOTE} says that it is under way", "尚未完成" in note, note)
     with boot(card, None, "The new slot") as guest:
-        guest.await_log("99.0.0: kept", SLOTS, 180)
+        guest.await_log("99.0.0: kept", SLOTS)
         check_stage(guest, "B", "kept")
         check_system(guest)
-        check("the terminal is 99.0.0", guest.json("dalaba status")["version"] == "99.0.0")
-    note = card.read("升级结果.txt").decode("utf-8-sig")
-    check("升级结果.txt says so", "升级成功" in note and "99.0.0" in note, note)
+        status = guest.json("dalaba status")
+        shown = status["version"], status["upgrade"]["stage"]
+        check("the status shows 99.0.0 as kept", shown == ("99.0.0", "kept"), status)
+        check_refused(guest, "stricter", "cannot read this box's configuration")
+    note = card.read(NOTE).decode("utf-8-sig")
+    check(f"{NOTE} tells of the success", "升级成功" in note and "99.0.0" in note, note)
