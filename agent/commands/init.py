@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import shlex
 import sys
 from pathlib import Path
 
@@ -95,17 +96,31 @@ def run(args: argparse.Namespace) -> int:
         _check_owner(Path(str(source)), config)
         credentials.copy(Path(str(source)), path.parent, args.force)
     store(path, text.encode(), 0o644)
-    print(f"已写入 {path}")
+    _tell(config, path)
+    return 0
+
+
+def _tell(config: Config, path: Path) -> None:
+    print(say(f"Wrote {path}", f"已写入 {path}"))
+    if path == INSTALLED and LOCAL.exists() and not LOCAL.samefile(path):
+        print(
+            say(
+                f"Commands that you run in this folder read {LOCAL.absolute()} instead; remove or rename it.",
+                f"在当前文件夹中运行的命令读取的却是 {LOCAL.absolute()}，请把它删除或改名。",
+            )
+        )
+    sudo, flag = "sudo " if path == INSTALLED else "", f"--config {shlex.quote(str(path))}"
     if config.feed:
-        print(f"将接收{config.terminal.address}（{config.terminal.area_code}）的官方预警。{FEED_TERMS}")
-        print(f"先试一试：dalaba feed --config {path}")
+        place, code = config.terminal.address, config.terminal.area_code
+        print(say(f"It follows the warnings for {place} ({code}).", f"将接收{place}（{code}）的官方预警。"))
+        print(say(*FEED_TERMS))
+        print(say("Try the feed first: ", "先试一试：") + f"{sudo}dalaba feed {flag}")
     try:
         vet(config)
     except Problem as problem:
-        print(f"启动之前还要处理：{problem.wording.zh}")
-    start = "sudo systemctl restart dalaba" if path == INSTALLED else f"dalaba run --config {path}"
-    print(f"启动终端：{start}")
-    return 0
+        print(say("Mend this before you start it: ", "启动之前还要处理：") + say(*problem.wording))
+    start = "sudo systemctl restart dalaba" if path == INSTALLED else f"dalaba run {flag}"
+    print(say("Start the terminal: ", "启动终端：") + start)
 
 
 def _default_path() -> Path:
@@ -134,7 +149,7 @@ def _check_writable(path: Path, force: bool) -> None:
 def _interview(given: Values, folder: Path) -> dict[str, Value]:
     values = dict(given)
     if _is_undecided(values):
-        print(NO_PLATFORM, FEED_TERMS, sep="\n")
+        print(say(*NO_PLATFORM), say(*FEED_TERMS), sep="\n")
     for question in QUESTIONS:
         if question.key not in values and question.applies(values):
             values |= _ask(question, values, folder)
@@ -148,14 +163,16 @@ def _is_undecided(values: Values) -> bool:
 
 def _ask(question: Question, values: Values, folder: Path) -> Values:
     numbered = _list(question.choices) if question.choices else {}
-    hint = f"如 {question.example}" if question.example else "直接回车跳过"
+    example = question.example
+    hint = say(f"such as {example}", f"如 {example}") if example else say("Enter skips it", "直接回车跳过")
     if numbered:
-        hint = f"可输入序号，{hint}"
+        hint = say("its number will do; ", "可输入序号，") + hint
+    prompt = say(f"Give {question.help} ({hint}): ", f"{question.prompt}（{hint}）：")
     while True:
-        if not (answer := read_line(f"{question.prompt}（{hint}）：")):
-            if not question.example:
+        if not (answer := read_line(prompt)):
+            if not example:
                 return {}
-            print("  这一项必须填写")
+            print(say("  this one is required", "  这一项必须填写"))
             continue
         try:
             if _is_undecided(values) and has_chinese(answer):
@@ -166,7 +183,8 @@ def _ask(question: Question, values: Values, folder: Path) -> Values:
                 raise Problem("no such number", "没有这个序号")
             configuration({**values, **found}, folder)
         except Problem as problem:
-            print(f"  {problem.wording.zh.removeprefix(getattr(problem, 'key', '') + '：')}")
+            key = getattr(problem, "key", "")
+            print("  " + say(*problem.wording).removeprefix(say(f"{key}: ", f"{key}：")))
         else:
             return found
 
@@ -174,7 +192,10 @@ def _ask(question: Question, values: Values, folder: Path) -> Values:
 def _list(kind: Kind) -> dict[str, str]:
     """Print the devices that are found, and return their names by number."""
     devices = dict(enumerate(kind.find(), 1))
-    print(f"找到的{kind.title}：" if devices else f"没有找到{kind.title}。")
+    en, zh = kind.title
+    print(
+        say(f"Found these {en}:", f"找到的{zh}：") if devices else say(f"Found no {en}.", f"没有找到{zh}。")
+    )
     for number, device in devices.items():
         print(f"  {number}. {device.name}  {device.description}".rstrip())
     return {str(number): device.name for number, device in devices.items()}

@@ -7,10 +7,15 @@ from typing import NamedTuple
 
 from serial.tools.list_ports import comports
 
+from agent.text import say
 from drivers import board
+from drivers.base import Wording
 
 LASTING_NAMES = ("serial/by-path/*", "serial[01]", "dalaba/usb-*", "dalaba/gnss")  # The best is last.
 MODULE_DRIVERS = ("option1", "qcserial")
+DEBUG_PORT = Wording("a Pi 5's debug connector, not its header", "树莓派 5 的调试口，不是排针，一般不选")
+MODULE_PORT = Wording("a 4G module's own port, seldom the right one", "4G 模块自带的串口，一般不选")
+HDMI_CARD = Wording("an HDMI screen's sound, seldom the right one", "HDMI 屏幕的声音，一般不选")
 
 
 class Device(NamedTuple):
@@ -30,8 +35,8 @@ def serial_ports(dev: Path = Path("/dev"), ttys: Path = Path("/sys/class/tty")) 
 
     def warning(port: Path) -> str:
         if port.name == board.DEBUG_UART:
-            return "树莓派 5 的调试口，不是排针，一般不选"
-        return "4G 模块自带的串口，一般不选" if is_4g_port(port, ttys) else ""
+            return say(*DEBUG_PORT)
+        return say(*MODULE_PORT) if is_4g_port(port, ttys) else ""
 
     ports = sorted(names | descriptions, key=lambda port: (bool(warning(port)), str(names.get(port, port))))
     return [Device(str(names.get(port, port)), warning(port) or descriptions.get(port, "")) for port in ports]
@@ -47,15 +52,15 @@ def sound_cards(asound: Path = Path("/proc/asound")) -> list[Device]:
         and not board.is_phantom_jack(name)
     ]
     return [
-        Device(f"sysdefault:CARD={name}", "HDMI 屏幕的声音，一般不选" if board.is_hdmi(name) else description)
+        Device(f"sysdefault:CARD={name}", say(*HDMI_CARD) if board.is_hdmi(name) else description)
         for name, description in sorted(cards, key=lambda card: board.is_hdmi(card[0]))
     ]
 
 
 class Kind(NamedTuple):
-    title: str
+    title: Wording
     find: Callable[[], list[Device]]
 
 
-SERIAL_PORTS = Kind("串口", serial_ports)
-SOUND_CARDS = Kind("声卡", sound_cards)
+SERIAL_PORTS = Kind(Wording("serial ports", "串口"), serial_ports)
+SOUND_CARDS = Kind(Wording("sound cards", "声卡"), sound_cards)

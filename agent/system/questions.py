@@ -13,13 +13,17 @@ from agent.config.schema import ConfigError
 from agent.system import credentials
 from agent.system.devices import SERIAL_PORTS, SOUND_CARDS, Kind
 from agent.system.template import Value, Values, render
-from drivers.base import Problem
+from drivers.base import Problem, Wording
 
 CREDENTIALS = "credentials"  # The one answer that is not a key: it names a folder, and stands for four.
-NO_PLATFORM = """\
-没有平台？可以直接接收气象台公开发布的官方预警：回答第一个问题时，输入所在县（区）或乡镇的名称即可。"""
-FEED_TERMS = """\
-预警比气象台发布时晚约 11 分钟，另加最多 5 分钟的查询间隔；每月流量最多约 4.5 GB，不适合小流量卡。"""
+NO_PLATFORM = Wording(
+    "No platform? To follow official warnings, answer the first question with your county's name in Chinese.",
+    "没有平台？可以直接接收气象台公开发布的官方预警：回答第一个问题时，输入所在县（区）或乡镇的名称即可。",
+)
+FEED_TERMS = Wording(
+    "Warnings come about 11 minutes late, plus up to 5 until the next poll, and take up to 4.5 GB a month.",
+    "预警比气象台发布时晚约 11 分钟，另加最多 5 分钟的查询间隔；每月流量最多约 4.5 GB，不适合小流量卡。",
+)
 
 
 def _plain(answer: str) -> str:
@@ -83,7 +87,7 @@ QUESTIONS = (
     Question(
         "--vendor-id",
         "terminal.vendor_id",
-        "12 characters",
+        "the maker's code, 12 characters",
         "厂商编码，12 位",
         "000122012201",
         _code,
@@ -92,7 +96,7 @@ QUESTIONS = (
     Question(
         "--device-id",
         "terminal.device_id",
-        "12 digits",
+        "the device's number, 12 digits",
         "设备编号，12 位",
         "000000000001",
         _code,
@@ -101,12 +105,14 @@ QUESTIONS = (
     Question(
         "--area-code",
         "terminal.area_code",
-        "12 digits, or a name",
+        "the area code, 12 digits or a name",
         "行政区划代码，12 位",
         "220122100201",
         _area,
     ),
-    Question("--address", "terminal.address", "where it stands", "安装地址", "某县某镇某村", str.strip),
+    Question(
+        "--address", "terminal.address", "the address where it stands", "安装地址", "某县某镇某村", str.strip
+    ),
     Question(
         "--url",
         "mqtt.url",
@@ -123,14 +129,20 @@ QUESTIONS = (
         read=str.strip,
         applies=_has_platform,
     ),
-    Question("--position", "terminal.position", "LON,LAT", "安装位置，写成 经度,纬度", read=_position),
+    Question(
+        "--position",
+        "terminal.position",
+        "the position, as LON,LAT",
+        "安装位置，写成 经度,纬度",
+        read=_position,
+    ),
     Question("--speaker", "speaker.device", "the sound card", "声卡", choices=SOUND_CARDS),
-    Question("--gnss", "gnss.port", "the receiver's port", "定位模块的串口", choices=SERIAL_PORTS),
+    Question("--gnss", "gnss.port", "the GNSS receiver's port", "定位模块的串口", choices=SERIAL_PORTS),
     Question("--led-port", "led.port", "the LED card's port", "LED 屏的端口", choices=SERIAL_PORTS),
     Question(
         "--led",
         "led.driver",
-        "onbon or cpower",
+        "the LED card, onbon or cpower",
         "控制卡，仰邦 onbon 或流明 cpower",
         "onbon",
         applies=_has_led,

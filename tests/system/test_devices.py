@@ -25,7 +25,7 @@ def test_hdmi_comes_last_and_a_jack_that_the_board_lacks_is_not_offered(
 def test_a_pi_5s_serial0_is_marked_as_the_debug_connector(tmp_path, monkeypatch):
     monkeypatch.setattr(devices, "comports", list)
     (tmp_path / "serial0").symlink_to(tmp_path / "ttyAMA10")
-    assert "调试口" in devices.serial_ports(tmp_path)[0].description
+    assert "debug connector" in devices.serial_ports(tmp_path)[0].description
 
 
 def test_a_4g_modules_ports_are_marked_and_come_last(tmp_path, monkeypatch):

@@ -28,18 +28,19 @@ def init(path, *flags):
     return main(["init", "--config", str(path), *flags])
 
 
-def interview(path, dialogue, *flags):
+def interview(path, dialogue, *flags, locale="zh_CN.UTF-8"):
     """Type each answer on a pty once its prompt has appeared. Return the exit status and the screen."""
     keyboard, terminal = os.openpty()
     command = [*DALABA, "init", "--config", path, *flags]
-    environment = os.environ | {"LC_ALL": "C.UTF-8", "TERM": "dumb", "COLUMNS": "200"}
+    environment = os.environ | {"LC_ALL": "", "LC_CTYPE": "C.UTF-8", "LC_MESSAGES": locale}
+    environment |= {"TERM": "dumb", "COLUMNS": "200"}
     with subprocess.Popen(
         command, stdin=terminal, stdout=terminal, stderr=terminal, env=environment
     ) as process:
         screen, seen = b"", 0
         try:
             for prompt, answer in dialogue:
-                pattern = re.compile(f"{prompt}.*）：".encode(), re.DOTALL)
+                pattern = re.compile(f"{prompt}.*(）：|\\): )".encode(), re.DOTALL)
                 while not (found := pattern.search(screen, seen)):
                     assert select.select([keyboard], [], [], 60)[0], f"no {prompt} in {screen.decode()}"
                     screen += os.read(keyboard, 4096)
@@ -76,8 +77,19 @@ def test_flags_alone_are_enough(path, capsys):
     assert (config.gnss.port, config.led.driver) == ("/dev/serial0", "cpower")
     assert "# 必填" in path.read_text()
     said = capsys.readouterr().out
-    assert "串口" in said
-    assert "声卡" in said
+    assert "serial ports" in said
+    assert "sound cards" in said
+    assert said.isascii()
+
+
+def test_it_says_when_a_file_in_this_folder_hides_the_services(path, capsys, monkeypatch):
+    monkeypatch.setattr("agent.commands.init.INSTALLED", path)
+    (checkout := path.parent / "checkout").mkdir()
+    (checkout / "dalaba.toml").touch()
+    for folder, hidden in (checkout, True), (path.parent, False):
+        monkeypatch.chdir(folder)
+        assert init(path, *FLAGS, "--force") == 0
+        assert ("remove or rename" in capsys.readouterr().out) == hidden
 
 
 @pytest.mark.parametrize(
@@ -116,7 +128,7 @@ def test_credentials_are_copied_for_the_service_to_read(path, capsys):
     assert init(path, *flags) == 2
     assert "PRIVATE KEY" in config.mqtt.key_file.read_text()
     assert init(path, *flags, "--force") == 0
-    assert "证书已损坏" in capsys.readouterr().out
+    assert "Mend this before you start it" in capsys.readouterr().out
 
 
 def test_plaintext_can_be_allowed(path):
@@ -160,6 +172,12 @@ def test_it_asks_and_asks_again_after_a_mistake(path):
     assert (config.terminal.device_id, config.terminal.address) == ("000000000007", "农安县某村")
     assert config.mqtt.url == ("mqtts://192.0.2.1",)
     assert (config.speaker.device, config.led.port, config.trust) == ("default", "/dev/ttyUSB0", None)
+
+
+def test_it_asks_in_english_under_any_other_locale(path):
+    dialogue = [("device's number", ""), ("is required.*device's number", "7"), ("12 digits.*Give", b"\x04")]
+    _, screen = interview(path, dialogue, FLAGS[0], locale="en_GB.UTF-8")
+    assert screen.isascii() and "terminal.device_id" not in screen
 
 
 def test_end_of_input_writes_nothing(path):
@@ -216,7 +234,8 @@ def test_only_cards_that_can_play_are_listed(tmp_path):
     ("place", "code"),
     [("杭州余杭", "330110000000"), ("余杭区 径山镇", "330110109000"), ("６５３２２８", "653228000000")],
 )
-def test_a_county_is_enough_to_follow_official_warnings(path, capsys, place, code):
+def test_a_county_is_enough_to_follow_official_warnings(path, capsys, monkeypatch, place, code):
+    monkeypatch.setenv("LC_ALL", "zh_CN.UTF-8")
     assert init(path, f"--follow={place}") == 0
     config = load(path)
     assert (config.terminal.area_code, config.has_platform, config.feed[0].kind) == (code, False, "cma")
