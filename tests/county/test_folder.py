@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from agent import ntp
+from agent.commands.platform import founding
 from agent.platform import settings
 from tests.county.conftest import EAST, HEADER, WEST
 from tests.platform.support import alert, identifier
@@ -85,3 +86,10 @@ def test_it_warns_of_a_server_that_has_no_time_to_give(dalaba, monkeypatch, kept
     monkeypatch.setattr(ntp, "synchronised", lambda: kept)
     code, said = init(dalaba)
     assert (code, "no earthquake countdown" in said) == (0, not kept)
+
+
+def test_an_installed_county_is_told_to_use_the_systems_broker_as_the_guide_does():
+    broker, _ = founding.starting(Path("/etc/dalaba-platform/platform.toml"))
+    *copies, restart = broker.splitlines()
+    assert copies and set(copies) <= set((ROOT / "docs/guides/county.md").read_text().split("\n   "))
+    assert restart == "sudo systemctl restart mosquitto"

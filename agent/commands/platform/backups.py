@@ -109,7 +109,8 @@ def _restore(args: argparse.Namespace) -> int:
         print(to_json({"config": str(path), "made": manifest.made, "files": count}))
         return 0
     broker, platform = starting(path)
-    steps = "".join(f"\n  {step}" for step in [broker] * (place / folder.BROKER).is_dir() + [platform])
+    commands = broker.splitlines() * (place / folder.BROKER).is_dir() + [platform]
+    steps = "".join(f"\n  {command}" for command in commands)
     print(
         say(
             f"{count} files are checked and restored in {place}, as they were at {made}.\n"

@@ -120,9 +120,17 @@ def remember(path: Path) -> None:
 
 def starting(path: Path) -> tuple[str, str]:
     """The commands that start a county's broker and its platform."""
-    broker = f"mosquitto -c {shlex.quote(str(path.parent / folder.BROKER / 'mosquitto.conf'))}"
-    if path.parent == folder.INSTALLED:
-        return broker, "systemctl start dalaba-platform"
+    files = path.parent / folder.BROKER
+    if path.parent == folder.INSTALLED:  # Only the system's Mosquitto starts again at boot.
+        steps = (
+            "sudo install -d -m 750 -g mosquitto /etc/mosquitto/dalaba",
+            f"sudo install -m 640 -g mosquitto {files}/{{acl,ca.crt,broker.crt,broker.key}} "
+            "/etc/mosquitto/dalaba/",
+            f"sudo install -m 644 {files}/dalaba.conf /etc/mosquitto/conf.d/",
+            "sudo systemctl restart mosquitto",
+        )
+        return "\n".join(steps), "sudo systemctl start dalaba-platform"
+    broker = f"mosquitto -c {shlex.quote(str(files / 'mosquitto.conf'))}"
     return broker, f"dalaba platform run{_config_flag(path)}"
 
 
@@ -158,11 +166,13 @@ def _area_code(text: str) -> str:
 
 def _tell(county: County, path: Path) -> None:
     place, config, (broker, start) = path.parent, _config_flag(path), starting(path)
+    sudo = "sudo " if place == folder.INSTALLED else ""
+    broker = broker.replace("\n", say("\n" + " " * 26, "\n" + " " * 21))  # Each line under the first.
     english = f"""\
 {county.name} is set up in {place}. Show {folder.KEYS}/ to nobody, and keep a `dalaba platform backup`.
 
 Next:
-  1. Enrol the villages:  dalaba platform enrol villages.xlsx{config}
+  1. Enrol the villages:  {sudo}dalaba platform enrol villages.xlsx{config}
   2. Start the broker:    {broker}
   3. Start the platform:  {start}
 
@@ -172,7 +182,7 @@ The duty console will be at {county.console}"""
 请用 dalaba platform backup 定期备份。
 
 接下来：
-  1. 导入村庄名单：  dalaba platform enrol 村庄名单.xlsx{config}
+  1. 导入村庄名单：  {sudo}dalaba platform enrol 村庄名单.xlsx{config}
   2. 启动消息服务器：{broker}
   3. 启动平台：      {start}
 
