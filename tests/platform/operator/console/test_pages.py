@@ -103,6 +103,18 @@ def test_with_the_broker_down_the_card_says_whom_to_phone_and_then_where_it_is_l
     expect(page.locator(".unheard .why")).to_have_text("功放没有反馈")
 
 
+def test_a_calm_board_counts_no_terminal_as_well_once_the_broker_is_lost(bench, mosquitto, page):
+    url = bench.start(web={"port": 0}).page.server.url
+    bench.terminal(1)
+    support.add_account(bench.config, "甲")
+    support.log_in(page, url, "甲")
+    expect(page.locator("#fleet")).to_have_text("在线 1")
+    expect(page.locator(".calm")).to_contain_text("1 个正常")
+    mosquitto.stop()
+    expect(page.locator("#fleet")).to_have_text("联系不上 1")
+    expect(page.locator(".calm")).to_contain_text("0 个正常")
+
+
 def test_five_thousand_terminals_with_markup_in_every_field(tmp_path, token, page):
     config = platform_config(tmp_path)
     populate(config.platform.state_dir, 5000, MARKUP)
@@ -171,6 +183,15 @@ def test_the_map_keeps_every_village_in_view_when_its_box_shrinks(tmp_path, page
         page.locator("#chart .map").evaluate("map => map.style.cssText += 'max-height:150px;min-height:0'")
         page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
         expect(villages).to_have_count(2)
+
+
+def test_a_townships_name_does_not_hide_its_only_village(tmp_path, page):
+    config = enrolled(platform_config(tmp_path), VILLAGES[:1])
+    support.add_account(config, "甲")
+    with serving(config, DutySettings(port=0)) as site:
+        support.log_in(page, site.server.url, "甲")
+        expect(page.locator("#chart .label.township")).to_have_css("margin-top", "-20px")
+        expect(page.locator("#chart .label.village")).to_have_count(1)
 
 
 def test_a_village_head_books_an_announcement_on_a_phone_and_withdraws_it(tmp_path, page):

@@ -28,9 +28,11 @@ const opened = new Map();
 let chart;
 
 export function drawBoard() {
-  const { live, held, ended, alarms, more_ended, unusual } = county.board;
+  const { live, held, ended, alarms, more_ended, usual, unusual } = county.board;
   const also = [county.edition, isOfficer()];
-  const states = live.length ? live.map(({ unheard }) => unheard.map(({ id }) => stateOf(id))) : unusual;
+  const states = live.length
+    ? live.map(({ unheard }) => unheard.map(({ id }) => stateOf(id)))
+    : [usual, unusual];
   $("queue").hidden = !held.length;
   $("earlier").hidden = !more_ended;
   fill($("held"), [held, also], () => held.map(heldCard));

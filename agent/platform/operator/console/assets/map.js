@@ -145,7 +145,9 @@ export class Chart {
         !taken.some(
           (other) => Math.abs(other.x - x) < other.half + half && Math.abs(other.y - y - drop) < 17,
         );
-      const drop = (kind === "village" ? [18, -18] : [0, -20, 20, -36, 36]).find(isFree);
+      const hidesDot = kind === "township" && seen.some((horn) => String(horn.at) === String(at));
+      const drops = kind === "village" ? [18, -18] : [0, -20, 20, -36, 36];
+      const drop = drops.slice(hidesDot ? 1 : 0).find(isFree);
       if (taken.length >= MOST_LABELS || drop === undefined) continue;
       taken.push({ x, y: y + drop, half });
       const icon = L.divIcon({
