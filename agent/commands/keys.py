@@ -184,7 +184,7 @@ def _client_ids(words: list[str]) -> list[str]:
         if not re.fullmatch("[0-9A-Za-z]{24}", word):
             raise Problem(
                 f"{word!r} is no ClientID; use vendor_id and device_id, 24 characters in all",
-                f"“{word}”不是终端编号，应为 vendor_id 加 device_id，共 24 位",
+                f"“{word}”不是终端编码，应为 vendor_id 加 device_id，共 24 位",
             )
     return list(dict.fromkeys(words))
 

@@ -60,14 +60,15 @@ def _changes(changes: Json) -> Iterator[tuple[str, str]]:
 
 
 def _rows(status: Json) -> Iterator[tuple[str, str]]:
-    yield say("terminal", "终端"), f"{status['client_id']}  ClientStatus {status['client_status']}"
+    code = say("ClientStatus", "状态码")
+    yield say("terminal", "终端"), f"{status['client_id']}  {code} {status['client_status']}"
     yield say("version", "版本"), status["version"]
     if attempt := status["upgrade"]:
         words = attempt["version"], say(*STAGES[attempt["stage"]]), attempt["reason"]
         yield say("upgrade", "升级"), "  ".join(filter(None, words))
     registration = _word(status["registration"])
     if status["data_id"]:
-        registration += f"  dataId {status['data_id']}"
+        registration += f"  {say('dataId', '备案号')} {status['data_id']}"
     if status["registration"] == "needs help":
         contact = status["contact"] or say("the platform's operator", "平台管理员")
         registration += say(f": contact {contact}", f"：请联系{contact}")

@@ -34,6 +34,13 @@ def test_a_box_without_slots_shows_its_version_and_no_upgrade(show):
     assert json.loads(show(None, "--json"))["upgrade"] is None
 
 
+def test_the_standards_field_names_are_put_into_chinese(show):
+    status.ask()["data_id"] = "301120712174"
+    assert "ClientStatus 0" in show(None) and "dataId 301120712174" in show(None)
+    chinese = show(None, lang="zh_CN.UTF-8")
+    assert "状态码 0" in chinese and "备案号 301120712174" in chinese
+
+
 @pytest.mark.parametrize("stage", Stage)
 def test_each_stage_of_an_upgrade_is_shown(show, stage):
     attempt = Attempt("9.0.0", "", stage)

@@ -12,10 +12,10 @@ pytestmark = needs_root
 LENT = os.environ | {"PYTHONPATH": sysconfig.get_path("purelib")}
 
 
-def install(root, *pip_arguments):
+def install(root, *pip_arguments, lang="C"):
     return subprocess.run(
         [SYSTEMD / "install", "--root", root, "--", "--no-deps", "--no-compile", *pip_arguments],
-        env=LENT,
+        env=LENT | {"LC_ALL": "", "LC_MESSAGES": "", "LANG": lang},
         capture_output=True,
         text=True,
         check=False,
@@ -31,6 +31,7 @@ def test_install_then_upgrade(tmp_path):
     wanted = tmp_path / "etc/systemd/system/multi-user.target.wants"
     result = install(tmp_path)
     assert result.returncode == 0, result.stderr
+    assert "Installed dalaba" in result.stdout
     first = current.resolve()
     command = [current / "bin/python", tmp_path / "usr/local/bin/dalaba", "--version"]
     assert subprocess.check_output(command, text=True) == f"dalaba {__version__}\n"
@@ -51,8 +52,9 @@ def test_install_then_upgrade(tmp_path):
     assert releases(tmp_path) == [first] == [current.resolve()]
 
     (folder / "dalaba.toml").write_text(configuration())
-    result = install(tmp_path)
+    result = install(tmp_path, lang="zh_CN.UTF-8")
     assert result.returncode == 0, result.stderr
+    assert "dalaba 已安装到" in result.stdout
     assert releases(tmp_path) == [current.resolve()] != [first]
     assert (folder / "dalaba.toml").read_text() == configuration()
     assert state.read_text() == "dataId"
