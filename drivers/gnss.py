@@ -1,11 +1,15 @@
-"""Fixes from the NMEA sentences of a GPS or BeiDou receiver, whatever their talker."""
+"""Fixes from the NMEA sentences of a GPS or BeiDou receiver, whatever their talker.
+
+They are split here, because pynmea2 takes 1.2 MiB, calls today's good fixes invalid, and makes 0.0 of an
+empty position.
+"""
 
 import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from datetime import datetime
-from typing import Any
+from datetime import UTC, datetime
+from typing import NamedTuple
 
 from drivers.nmea import Framer
 
@@ -15,6 +19,31 @@ _MEASURED_QUALITIES = frozenset("123459")
 _POSITIONS = re.compile(rb"[A-OQ-Z][A-Z](RMC|GGA|GLL|GNS),")  # `P` opens a maker's own sentence.
 _HELD_BYTES = 32  # As many as a UART or a serial adapter keeps before it hands any over.
 _DEGREES = re.compile(r"(\d{2,3})([0-5]\d(?:\.\d+)?)")
+_STAMP = re.compile(r"(\d\d)(\d\d)(\d\d) (\d\d)(\d\d)(\d\d)(?:\.(\d*))?")  # The date and the time.
+_FIELDS = {  # In order, as far as they are used.
+    "RMC": "time status lat north lon east _ _ date _ _ mode",
+    "GGA": "time lat north lon east mode",
+    "GLL": "lat north lon east time status mode",
+    "GNS": "time lat north lon east mode",
+}
+
+
+class _Message(NamedTuple):
+    kind: str
+    time: str = ""
+    date: str = ""
+    lat: str = ""
+    north: str = ""
+    lon: str = ""
+    east: str = ""
+    status: str = ""
+    mode: str = ""  # In GGA, the quality.
+
+    @property
+    def cycle(self) -> str | None:
+        """A receiver may give more decimals in one sentence than in another."""
+        whole, _, fraction = self.time.partition(".")
+        return whole + fraction.rstrip("0") or None
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,10 +71,10 @@ class FixReader:
         for sentence in filter(_POSITIONS.match, sentences):
             if not (message := _parse(sentence)):
                 continue
-            if (cycle := message.timestamp) != self.cycle:
+            if (cycle := message.cycle) != self.cycle:
                 fixes += self.flush()
                 self.cycle, self._given = cycle, False
-            if self._given or (self._held and message.sentence_type != "RMC"):
+            if self._given or (self._held and message.kind != "RMC"):
                 continue
             self._held = _fix(message) or self._held
             if self._held and self._held.time:
@@ -101,42 +130,44 @@ class StampingReader:
         self._began = burst if burst is not None and first_sentence - burst < 1 else first_sentence
 
 
-def _parse(sentence: bytes) -> Any:
-    import pynmea2  # On use: a terminal with no receiver saves its 1.2 MiB.
-
-    try:
-        return pynmea2.parse(sentence.decode("ascii"))
-    except ValueError:
+def _parse(sentence: bytes) -> _Message | None:
+    if not sentence.isascii():
         return None
+    address, *values = sentence.decode().split(",")
+    named = zip(_FIELDS[kind := address[2:]].split(), values, strict=False)
+    return _Message(kind, **{name: value for name, value in named if name != "_"})
 
 
-def _fix(message: Any) -> Fix | None:
-    lon = _degrees(message.lon, message.lon_dir, "EW", 180)
-    lat = _degrees(message.lat, message.lat_dir, "NS", 90)
+def _fix(message: _Message) -> Fix | None:
+    lon = _degrees(message.lon, message.east, "EW", 180)
+    lat = _degrees(message.lat, message.north, "NS", 90)
     if lon is None or lat is None or lon == lat == 0 or not _measured(message):
         return None
+    return Fix(_time(message), lon, lat)
+
+
+def _time(message: _Message) -> datetime | None:
+    if not (stamp := _STAMP.fullmatch(f"{message.date} {message.time}")):
+        return None
+    day, month, year, hour, minute, second = map(int, stamp.groups()[:6])
+    year += 1900 if year >= 69 else 2000  # A receiver that has just started may say 1980.
     try:
-        return Fix(message.datetime if message.sentence_type == "RMC" else None, lon, lat)
-    except TypeError:  # No date, or a leap second.
-        return Fix(None, lon, lat)
+        return datetime(year, month, day, hour, minute, second, int(f"{stamp[7] or '':0<6.6}"), UTC)
+    except ValueError:  # Such as a leap second.
+        return None
 
 
-def _measured(message: Any) -> bool:
-    """Not pynmea2's `is_valid`, which refuses the navigation status `V` that good fixes carry today."""
-    match message.sentence_type:
+def _measured(message: _Message) -> bool:
+    """RMC's navigation status is not looked at: good fixes carry `V` there."""
+    match message.kind:
         case "GGA":
-            return str(message.gps_qual) in _MEASURED_QUALITIES
+            return message.mode.lstrip("0") in _MEASURED_QUALITIES
         case "GNS":  # A letter for each system.
-            return not _MEASURED_MODES.isdisjoint(message.mode_indicator)
-        case "GLL":
-            mode = message.faa_mode
-        case _:
-            mode = message.mode_indicator
-    return message.status == "A" and (not mode or mode in _MEASURED_MODES)
+            return not _MEASURED_MODES.isdisjoint(message.mode)
+    return message.status == "A" and (not message.mode or message.mode in _MEASURED_MODES)
 
 
 def _degrees(text: str, side: str, sides: str, limit: int) -> float | None:
-    """Not pynmea2's `latitude`, which makes 0.0 of an empty field."""
     if not (parts := _DEGREES.fullmatch(text)) or side not in tuple(sides):
         return None
     degrees = int(parts[1]) + float(parts[2]) / 60

@@ -13,9 +13,7 @@ SLOWEST = 2.0  # CPU seconds for one input of a few kilobytes, with the cost of 
 
 def main():
     name, seconds, *arguments = sys.argv[1:]
-    with atheris.instrument_imports(include=["agent", "drivers", "pynmea2"]):
-        import pynmea2  # noqa: F401  The driver would load it later, untraced.
-
+    with atheris.instrument_imports(include=["agent", "drivers"]):
         from benchmarks.soak.parsers import PARSERS
     logging.disable()
     check, count = PARSERS[name].check, itertools.count(1)
