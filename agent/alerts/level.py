@@ -1,8 +1,9 @@
 """The level of a warning, as its Chinese words give it."""
 
 import re
+from functools import lru_cache
 
-from agent.alerts.documents.prose import fold
+from agent.alerts.documents.prose import squeezed
 from agent.alerts.hazard import hazards_named
 from agent.alerts.model import Info, Severity
 
@@ -45,7 +46,11 @@ def colours_warned_of(text: str) -> set[Severity]:
 
 def worded_level(info: Info) -> Severity | None:
     """The level after 升级为 or 降级为, else the headline's, if any. Of several, the gravest."""
-    headline, body = ("".join(fold(text[:MAX_READ]).split()) for text in (info.headline, info.description))
+    return _worded_level(squeezed(info.headline[:MAX_READ]), squeezed(info.description[:MAX_READ]))
+
+
+@lru_cache(4)
+def _worded_level(headline: str, body: str) -> Severity | None:
     named = _changes(headline, headline) or _changes(body, headline)
     if not named:
         raised = _LIFTED.sub(",", headline)  # "解除红色预警，发布黄色预警" is yellow.

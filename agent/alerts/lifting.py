@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from agent.alerts import events
-from agent.alerts.documents.prose import fold
+from agent.alerts.documents.prose import squeezed
 from agent.alerts.hazard import KNOWN_HAZARD, hazard, hazards_named
 from agent.alerts.issuer import acting_office
 from agent.alerts.level import COLOUR, COLOURS, colour_names, worded_level
@@ -26,6 +26,7 @@ _LIFTING = re.compile(
 _LIFTING_OTHER = re.compile(
     r"(?<![未不])(?<!没有|不予|不会|未能)(?:解除(?![之以]?前|时间)|(?:终止|结束)\w{0,12}响应)"
 )
+_ANY_LIFTING = re.compile("解除|取消|撤销|终止|结束")  # Most texts have none, and need no closer look.
 _WARNING = re.compile("预警(?!信息发布|发布|中心)|信号|警报")
 _FORESEEN = re.compile("即将|将[于在会]|预计|有望|可能|视情|适时|届时|何时|是否|待.*后")
 _DENIED = re.compile("不实|辟谣|网传")
@@ -121,6 +122,8 @@ def _without_liftings(text: str) -> tuple[str, dict[str, Severity]]:
 
 def _lifts_something(text: str) -> bool:
     """Now, and in fact."""
+    if not _ANY_LIFTING.search(text):
+        return False
     lifting = _LIFTING if _WARNING.search(text) else _LIFTING_OTHER
     return any(
         (found := lifting.search(clause)) and not _FORESEEN.search(clause, 0, found.end())
@@ -130,4 +133,4 @@ def _lifts_something(text: str) -> bool:
 
 
 def _compact(text: str) -> str:
-    return "".join(fold(text[:MAX_READ]).split())
+    return squeezed(text[:MAX_READ])

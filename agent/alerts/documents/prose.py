@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 # Not `code`, `area`, `head`, `link`, `source` or `title`, which are also fields of the files that we read.
 HTML_BREAKS = frozenset(["br", "p", "div", "li", "tr", "hr", "h1", "h2", "h3", "h4", "h5", "h6"])
@@ -76,3 +77,9 @@ def _character(reference: re.Match[str]) -> str:
 def fold(text: str) -> str:
     """In half width and lower case, with Roman numerals as letters."""
     return (text if text.isascii() else unicodedata.normalize("NFKC", text)).lower()
+
+
+@lru_cache(16)
+def squeezed(text: str) -> str:
+    """Folded, and with no spacing. Many rules ask this of one headline and body, which the caller has cut."""
+    return "".join(fold(text).split())

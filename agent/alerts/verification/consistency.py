@@ -9,7 +9,7 @@ import re
 from collections.abc import Collection, Iterator
 
 from agent.alerts import events
-from agent.alerts.documents.prose import fold
+from agent.alerts.documents.prose import fold, squeezed
 from agent.alerts.formats import values
 from agent.alerts.issuer import AGENCY, acting_office
 from agent.alerts.level import COLOUR, WARNING, colour_names, worded_level
@@ -78,7 +78,7 @@ _TYPE_FIELD, _LEVEL_FIELD = Wording("the event type", "预警类型"), Wording("
 
 def compact(text: str) -> str:
     """As the rules read a text: folded, and with no spacing."""
-    return "".join(fold(text[:MAX_JUDGED]).split())
+    return squeezed(text[:MAX_JUDGED])
 
 
 def declared_type(info: Info) -> str:
