@@ -200,16 +200,13 @@ class Playout:
         self._turns.choose(self.live if self.on else [], now)
         cues: dict[str, list[Cue]] = {output: [] for output in self._outputs}
         kept, self._cues = self._cues, {}
+        sounding = self.sounding
         for entry in self.live:
             assert entry.bulletin
-            waiting = not self.on or is_early(entry.bulletin, now.known)
-            waiting |= (
-                not entry.published and entry is not self.sounding and self._turns.may_be_over(entry, now)
-            )
             for output in entry.bulletin.texts:
                 if output not in cues:  # Configured away since the alert came.
                     continue
-                if not waiting and (output != SPEAKER or entry is self.sounding):
+                if (output != SPEAKER or entry is sounding) and self.on and not self._turns.waits(entry, now):
                     take = self._turns.take if output == SPEAKER else entry.edition
                     cue = _cue(entry.bulletin, take, now, kept.get((output, entry.key)))
                     self._cues[output, entry.key] = cue

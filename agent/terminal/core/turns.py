@@ -68,12 +68,18 @@ class Turns:
     def _is_due(self, entry: Entry, now: Moment, quiet: bool) -> bool:
         if now.mono < entry.due or not self.has_more_to_say(entry) or self.is_held(entry, now, quiet):
             return False
-        if self.may_be_over(entry, now) or (entry.plays and not entry.is_listed):
+        if self._may_be_over(entry, now) or (entry.plays and not entry.is_listed):
             return False
         result = entry.results.get(SPEAKER)
         return not (result and result.stage is Stage.FAILED and now.mono < self._retry_at)
 
-    def may_be_over(self, entry: Entry, now: Moment) -> bool:
+    def waits(self, entry: Entry, now: Moment) -> bool:
+        """Whether it is too soon for any output to publish it."""
+        assert entry.bulletin
+        unbegun = not entry.published and entry is not self.sounding
+        return is_early(entry.bulletin, now.known) or (unbegun and self._may_be_over(entry, now))
+
+    def _may_be_over(self, entry: Entry, now: Moment) -> bool:
         """Whether what ends it may still be on its way from the broker."""
         assert entry.bulletin
         return bool(entry.link) and self._backlog.holds(entry.bulletin, now)
