@@ -18,6 +18,7 @@ CLIENT = "000122012201000000000099"
 SOUND = (b"\x00\x20" * 8 + b"\x00\xe0" * 8) * 20  # One period.
 SOUNDING = f"warning/v1/down/{CLIENT}/sound/xml"
 SILENT = f"warning/v1/down/{CLIENT}/store/xml"  # A file that is only stored and answered.
+NOTICE = f"warning/v1/down/{CLIENT}/notice/xml"  # One that is only stored.
 ANSWER = f"warning/v1/up/{CLIENT}/Resource_stored/xml"
 
 
@@ -39,7 +40,7 @@ def main(port, folder, credentials=None):
         if message.topic == SOUNDING:
             time.sleep(0.1)
             prepare()
-        else:
+        elif message.topic == SILENT:
             client.publish(ANSWER, qos=1)
 
     prepare()
@@ -47,7 +48,7 @@ def main(port, folder, credentials=None):
     if credentials:
         client.tls_set(*(f"{credentials}/{name}" for name in ("ca.crt", "terminal.crt", "terminal.key")))
     client.on_socket_open = lambda _, __, line: line.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-    client.on_connect = lambda *_: client.subscribe([(SOUNDING, 1), (SILENT, 1)])
+    client.on_connect = lambda *_: client.subscribe([(SOUNDING, 1), (SILENT, 1), (NOTICE, 1)])
     client.on_subscribe = lambda *_: print("ready", flush=True)
     client.on_message = on_message
     client.connect("127.0.0.1", int(port))

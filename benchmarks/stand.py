@@ -136,11 +136,13 @@ class Stand:
             finally:
                 process.terminate()
 
-    def baseline_sound(self):
-        """Milliseconds from publishing a usual alert to the baseline until it sounds."""
-        content = self.alert()[1].content
+    def baseline_sound(self, *files):
+        """Milliseconds until the baseline sounds, given what the terminal is: by default a usual alert."""
+        first, *notices = files or [self.alert()[1]]
         start = time.monotonic(), self.sink.mark()
-        self.peer.client.publish(baseline.SOUNDING, content, qos=1)
+        self.peer.client.publish(baseline.SOUNDING, first.content, qos=1)
+        for each in notices:
+            self.peer.client.publish(baseline.NOTICE, each.content, qos=1)
         took = self.sound_since(start)
         self.hush()
         return took

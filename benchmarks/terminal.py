@@ -27,10 +27,10 @@ def latency(stand, table, trials, label):
     times = defaultdict(list)
     with stand.baseline() as process:
         for trial in range(trials):
-            times["bare"].append(stand.baseline_sound())
-
             number, file = stand.alert()
-            start = stand.publish(file, stand.sign(notice(number)))
+            told = stand.sign(notice(number))
+            times["bare"].append(stand.baseline_sound(file, told))
+            start = stand.publish(file, told)
             times["alert"].append(stand.sound_since(start))
             times["receipt"].append((stand.receipt(number).time - start[0]) * 1000)
             stand.hush()
@@ -96,7 +96,7 @@ def refusals(stand, table, trials):
 
 
 def flood(stand, table, trials, label=""):
-    """A red alert at the tail of a burst of blue ones, and then others while those are queued."""
+    """A red alert at the tail of a burst of blue ones, and then others. It leaves them all live."""
     first = stand.play_marked()
     alerts = [*(stand.alert() for _ in range(FLOOD - 1)), stand.alert("Red", "红色")]
     notices = [stand.sign(notice(number)) for number, _ in alerts]
@@ -116,7 +116,6 @@ def flood(stand, table, trials, label=""):
         red, file = stand.alert("Red", "红色")
         times.append(stand.sound_since(stand.publish(file)))
     table.times(f"red with {FLOOD:,} blue queued{label}: sound", times, 100)
-    stand.hush()
 
 
 def footprint(stand, table, bare_mib, label, limit=None):
@@ -166,9 +165,12 @@ def main():
             footprint(secure, table, secure_mib, "with TLS and signatures")
             flood(secure, table, few, ", signed")
             footprint(secure, table, secure_mib, "with TLS and signatures, after the flood")
+            secure.hush()
+            table.row("  the daemon, once all are ended at a stroke", peak_mib(secure.terminal.process.pid), "MiB")
         idle(plain, table, args.idle_seconds)
         interruptions(plain, table, few)
         flood(plain, table, few)
+        plain.hush()
         refusals(plain, table, few)
         table.row("peak RSS, after 8 MiB files", peak_mib(plain.terminal.process.pid), "MiB")
         reconnection(plain, table)
