@@ -11,12 +11,14 @@ from drivers.base import DeviceError, Wording
 from drivers.speaker.pcm import PERIOD_FRAMES, PERIOD_SECONDS, RATE, WIDTH
 
 LONGEST_LAG = 0.25  # What is queued cannot be taken back, so a corrected countdown is late by this much.
-PERIODS = (6, 4, 3, 2)  # Each is tried until the buffer is short enough.
+# Each is tried until the buffer is short enough. A slow processor that is making speech needs the longest.
+PERIODS = (11, 6, 4, 3, 2)
 # pyalsaaudio 0.8.4 takes four periods of exactly the size given. If the card refuses that size, as a Pi's
 # jack does any under 512, it takes the largest buffer that there is.
 OLD_PERIODS = 4
 OLD_SIZES = (PERIOD_FRAMES, 512, 640, 768, 960, 1024, 2048, 4096, 8192)
 STALL_SECONDS = 2.0
+POLL_SECONDS = PERIOD_SECONDS / 4
 LIBRARY = "libasound.so.2"
 
 NAME_A_CARD = Wording(
@@ -43,11 +45,12 @@ class AlsaSpeaker:
 
     def write(self, pcm: bytes) -> None:
         self._open()
-        deadline = time.monotonic() + STALL_SECONDS
+        waited = 0.0  # Not by the clock: if this process is held up, that is no fault of the card's.
         while pcm := pcm[self._offer(pcm) * WIDTH :]:
-            if time.monotonic() > deadline:
+            if waited > STALL_SECONDS:
                 raise self._lost("it has stopped playing")
-            time.sleep(PERIOD_SECONDS / 4)
+            time.sleep(POLL_SECONDS)
+            waited += POLL_SECONDS
 
     def watch(self) -> None:
         """Raise `DeviceError` if the card has gone. This does not start it, at which many cards pop."""

@@ -18,7 +18,7 @@ class PcmDevice(Protocol):
     lag: float  # The seconds of sound that it can hold before it has played them.
 
     def write(self, pcm: bytes) -> None:
-        """Queue up to a period, waiting for room. Raises `DeviceError`."""
+        """Queue a period or a few, waiting for room. Raises `DeviceError`."""
 
     def stop(self) -> None:
         """Discard what is queued, and stand ready for the next sound. Never raises."""

@@ -12,12 +12,22 @@ from agent.speech.phrases import Phrase
 from agent.speech.recordings import DamagedRecording, decode
 from agent.speech.utterance import Utterance
 from drivers.base import Problem, Wording
-from drivers.speaker.pcm import PERIOD_BYTES, PERIOD_SECONDS, PcmDevice, duration, onset, scaled, silence
+from drivers.speaker.pcm import (
+    PERIOD_BYTES,
+    PERIOD_SECONDS,
+    PcmDevice,
+    duration,
+    onset,
+    scaled,
+    silence,
+    size,
+)
 
 log = logging.getLogger(__name__)
 
 VOICE_SECONDS = 45.0  # The longest wait for a clause: time for one voice to be given up and the next tried.
 TAIL_SECONDS = 0.1  # For whatever lies beyond the card's own buffer.
+FIRST_SECONDS = 0.12  # Written at once, to last while the loop stores and reports that a take has begun.
 SIGNALS = {
     Signal.ATTENTION: tones.attention,
     Signal.SIREN: tones.siren,
@@ -161,15 +171,17 @@ class CardPlayer(Player):
         return pcm
 
     def _write(self, pcm: bytes, until: Until = never) -> None:
-        for offset in range(0, len(pcm), PERIOD_BYTES):
+        offset = 0
+        while offset < len(pcm):
             self.take.proceed()
             if until():
                 return
-            block, begins = pcm[offset : offset + PERIOD_BYTES], self.clock()
+            end = offset + (PERIOD_BYTES if self._horizon else size(min(FIRST_SECONDS, self.device.lag)))
+            block, begins, offset = pcm[offset:end], self.clock(), end
             self.device.write(scaled(block, self.take.volume))
             self._horizon = begins + duration(block)
             self.take.accepted()
             # The voice is asked only once the card has enough to go on with.
-            if self._wanted and offset >= 2 * PERIOD_BYTES:
+            if self._wanted and offset > size(FIRST_SECONDS):
                 self._utterance(self._wanted)
                 self._wanted = None

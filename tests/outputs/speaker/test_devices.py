@@ -167,6 +167,14 @@ def test_a_card_that_takes_nothing_is_given_up(old, monkeypatch):
         alsa.AlsaSpeaker().write(b"aa")
 
 
+def test_a_card_is_not_given_up_because_this_process_was_held_up(old, clock, monkeypatch):
+    clock.sleep = lambda _: setattr(clock, "now", clock.now + 60)
+    monkeypatch.setattr(alsa, "time", clock)
+    old.answers += [0, -32, 1]
+    alsa.AlsaSpeaker().write(b"aa")
+    assert old.log == [b"aa"]
+
+
 def test_a_card_that_would_play_at_another_rate_is_refused(old, monkeypatch):
     monkeypatch.setattr(OldCard, "rate", 48000)
     with pytest.raises(DeviceError, match="plughw"):

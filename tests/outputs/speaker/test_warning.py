@@ -23,6 +23,13 @@ def test_the_tone_comes_at_once_and_all_the_speech_is_heard(rig):
     assert parts(rig.card.sounds[0]) == [("tone", 0, 1), ("tone", 1, 2), ("speech", 2.3, 5.3)]
 
 
+def test_the_card_has_enough_to_go_on_with_before_the_loop_is_told_and_gets_busy(rig):
+    told = []
+    rig.card.at(0.1, lambda: told.extend(rig.reports))
+    rig.play(cue())
+    assert not told
+
+
 def test_speech_is_asked_for_after_the_first_period_and_during_the_tone(rig):
     asked = []
     for moment in 0.02, 0.2:
