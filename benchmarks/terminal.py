@@ -166,7 +166,9 @@ def main():
             flood(secure, table, few, ", signed")
             footprint(secure, table, secure_mib, "with TLS and signatures, after the flood")
             secure.hush()
-            table.row("  the daemon, once all are ended at a stroke", peak_mib(secure.terminal.process.pid), "MiB")
+            table.row(
+                "  the daemon, once all are ended at a stroke", peak_mib(secure.terminal.process.pid), "MiB"
+            )
         idle(plain, table, args.idle_seconds)
         interruptions(plain, table, few)
         flood(plain, table, few)

@@ -1,7 +1,6 @@
 """Each of our parsers fuzzed by coverage, under a memory cap. The corpus grows from run to run."""
 
 import importlib.util
-import os
 import re
 import subprocess
 import sys
@@ -28,7 +27,7 @@ def fuzz(run):
     if not importlib.util.find_spec("atheris"):
         subprocess.run([sys.executable, "-m", "pip", "install", "-q", "atheris"], check=True)
     seconds = run.sized(SECONDS)
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(len(PARSERS)) as pool:
         results = pool.map(lambda name: fuzz_one(name, seconds, run.seed), PARSERS)
         for name, (executions, edges, failure) in zip(PARSERS, results, strict=True):
             run.check(not failure, f"{name}: {failure}")
