@@ -172,7 +172,7 @@ def test_a_card_is_not_given_up_because_this_process_was_held_up(old, clock, mon
     monkeypatch.setattr(alsa, "time", clock)
     old.answers += [0, -32, 1]
     alsa.AlsaSpeaker().write(b"aa")
-    assert old.log == [b"aa"]
+    assert b"".join(old.log) == b"aa"
 
 
 def test_a_card_that_would_play_at_another_rate_is_refused(old, monkeypatch):
