@@ -4,6 +4,7 @@ import argparse
 import getpass
 import json
 import os
+import sys
 from collections.abc import Callable
 from pathlib import Path
 
@@ -52,10 +53,23 @@ def default_config() -> Path | None:
     if given := os.environ.get(VARIABLE):
         return Path(given)
     if os.path.lexists(INSTALLED) or (INSTALLED.parent.is_dir() and not os.access(INSTALLED.parent, os.X_OK)):
+        _warn_of_other_county()
         return INSTALLED  # Even if this user may not read it: another county must not stand in for it.
     if (here := Path(INSTALLED.name)).is_file():
         return here
     return last_county().resolve() if last_county().is_file() else None
+
+
+def _warn_of_other_county() -> None:
+    """Whoever stands in a rehearsal's folder may believe that no real horn will sound."""
+    if (here := Path(INSTALLED.name)).is_file() and here.resolve() != INSTALLED.resolve():
+        print(
+            say(
+                f"This goes to the real platform, {INSTALLED}. For the one here, give --config {here}.",
+                f"注意：这条命令发给正式的平台（{INSTALLED}）。要用当前目录里的平台，请加 --config {here}。",
+            ),
+            file=sys.stderr,
+        )
 
 
 def operator() -> Actor:
