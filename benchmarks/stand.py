@@ -177,7 +177,7 @@ def awake():
 
 
 def baseline_mib():
-    """The baseline's peak memory, once it has sounded an alert."""
-    with standing() as stand, stand.baseline() as bare:
+    """The baseline's peak memory over TLS, once it has sounded an alert."""
+    with standing(secure=True) as stand, stand.baseline() as bare:
         stand.baseline_sound()
         return peak_mib(bare.pid)
