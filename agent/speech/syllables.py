@@ -29,12 +29,17 @@ CONTOURS = {  # In hertz: a wider range than the speaker's own.
     "5": (125, 110),
 }
 FULL_THIRD = 112, 92, 85, 95, 115  # Only before a pause does a third tone rise again.
-SECONDS, NEUTRAL, LAST = 0.25, 0.65, 1.3  # A vowel's length, and its factor with no tone or before a pause.
+SECONDS, NEUTRAL, LAST = 0.244, 0.65, 1.3  # A vowel's length, and its factor with no tone or before a pause.
 FEWEST_PULSES = 12
 # Chosen on benchmarks/voices/tuning.txt.
 CLOSURE_SECONDS, WORD_GAP_SECONDS = 0.04, 0.04
 CONSONANT_GAIN, COMPRESSION = 1.8, 0.7
 HISS, HISS_LEVEL = slice(200, 1700), 0.2  # His one good f, in the recording of feng1; and beside the vowel.
+CLEAREST = {  # The tone whose recording is heard best, where that is not the steadiest.
+    **dict.fromkeys(("an", "da", "fa", "feng", "guo", "min", "qiang", "qu", "ti", "ying", "you", "yu"), "2"),
+    **dict.fromkeys(("fan", "ji", "zhen", "zhi"), "4"),
+    "lu": "3",
+}
 
 _STOPS = "b", "p", "d", "t", "g", "k", "j", "q", "z", "c", "zh", "ch"
 _VOICELESS = *_STOPS, "h", "x", "s", "sh"
@@ -87,8 +92,9 @@ class SyllableVoice:
         # He says feng as fong, and 风 is heard as 方. Its f is made anew, so the rest can come from beng.
         nearest = syllable.replace("feng", "beng")
         paths = recordings(self._folder, nearest) or recordings(self._folder, "mou3")  # 某
-        for recorded, path in paths.items():
-            if recorded not in "12" and tone in paths:
+        clearest = CLEAREST.get(syllable[:-1])
+        for recorded, path in sorted(paths.items(), key=lambda each: each[0] != clearest):
+            if recorded not in ("1", "2", clearest) and tone in paths:
                 break  # With no steady recording, the one in the right tone is best left alone.
             if len((source := _read(path)).pulses) >= FEWEST_PULSES:
                 return self._articulated(initial, source.intoned(contour, seconds), source.onset)

@@ -9,7 +9,7 @@ import pytest
 from agent.config.voice import VoiceSettings
 from agent.speech import audio
 from agent.speech.pinyin import Lexicon
-from agent.speech.syllables import WORD_GAP_SECONDS, SyllableVoice, recordings
+from agent.speech.syllables import CLEAREST, WORD_GAP_SECONDS, SyllableVoice, recordings
 from benchmarks.voices.horn import clean, through_horn
 from benchmarks.voices.recogniser import Recogniser
 from drivers.speaker.pcm import RATE, duration, silence
@@ -76,6 +76,17 @@ def test_a_voiced_consonant_has_no_hiss_before_it(lexicon):
         )
 
     assert early_crossings("容") < early_crossings("松") / 2
+
+
+def test_a_syllable_comes_from_its_clearest_recording_whatever_its_tone(lexicon, tmp_path):
+    assert all(tone in recordings(FOLDER, sound + tone) for sound, tone in CLEAREST.items())
+    for path in (
+        recordings(FOLDER, "a1")["1"],
+        recordings(FOLDER, "fa2")["2"],
+        *recordings(FOLDER, "feng1").values(),
+    ):
+        (tmp_path / path.parent.name).symlink_to(path.parent)
+    assert b"".join(SyllableVoice(tmp_path, lexicon, 1).speak("发")) == say(lexicon, "发")
 
 
 def test_pace_changes_the_length(lexicon):
