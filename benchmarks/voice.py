@@ -13,7 +13,7 @@ from agent.speech import sherpa, weights
 from agent.speech.audio import PAUSE_SECONDS
 from agent.speech.client import Speech
 from agent.speech.normalise import clauses, normalise
-from agent.speech.phrases import Phrase, shipped
+from agent.speech.phrases import shipped
 from agent.speech.pinyin import Lexicon
 from agent.speech.recordings import decode
 from agent.speech.syllables import SyllableVoice, recordings
@@ -135,8 +135,7 @@ def main() -> int:
         elif name == "advice":
             met &= advice.report(args.texts, timer())
         elif name == "phrases":
-            [all_clear] = spoken(VoiceSettings(), [Phrase.ALL_CLEAR.value]).sounds
-            met &= fixed.report(recogniser, {Phrase.ALL_CLEAR: all_clear} | shipped())
+            met &= fixed.report(recogniser, shipped())
         else:
             met &= score(name, voices[name](texts), texts, recogniser, args.verbose)
     return 0 if met else 1

@@ -165,8 +165,8 @@ class Speech:
     def _speak(self, utterance: Utterance) -> None:
         if not utterance.clause:
             return utterance.advance()
-        if utterance.clause == Phrase.ALL_CLEAR.value and Phrase.ALL_CLEAR in self._recorded:
-            utterance.add(self._recorded[Phrase.ALL_CLEAR])
+        if utterance.clause == Phrase.ALL_CLEAR.value and (opening := self.phrase(Phrase.ALL_CLEAR)):
+            utterance.add(opening)
             return utterance.advance()
         voices = sorted(self._voices, key=lambda voice: bool(voice.trouble))
         last = self._voices[-1]

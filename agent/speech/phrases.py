@@ -31,8 +31,8 @@ class Phrase(Enum):
     TWO = "二"
     ONE = "一"
     DRILL_BEFORE = "现在是演练，请不要惊慌。"
-    DRILL_AFTER = "以上是演练，不是真实预警。"
-    ALL_CLEAR = "以下预警已经解除："  # The first clause of an all-clear that has no words of its own.
+    DRILL_AFTER = "以上是演练，不是真实预警信息。"
+    ALL_CLEAR = "以下预警已解除："  # The first clause of an all-clear that has no words of its own.
     TEST = "现在测试预警广播，请不要惊慌。"
 
     @property
@@ -56,7 +56,7 @@ def shipped() -> dict[Phrase, bytes]:
     """They are stored just as the speaker plays them, so that no decoder need be loaded."""
     sounds = {}
     for phrase in Phrase:
-        with contextlib.suppress(OSError):  # A voice will say it, as it always does ALL_CLEAR.
+        with contextlib.suppress(OSError):  # A voice will say it.
             if phrase.fits(pcm := phrase.file.read_bytes()[_WAV_HEADER:]):
                 sounds[phrase] = pcm
     return sounds

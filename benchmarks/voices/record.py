@@ -1,8 +1,8 @@
 """Records the fixed phrases in `agent/speech/sounds`: `python -m benchmarks.voices.record [NAME ...]`.
 
-Kokoro reads a phrase in one way after another, until the recogniser hears it right both clean and through
-the horn. The horn's noise is not that of the benchmark. Kokoro comes from Hugging Face, and its
-speakers by npm.
+The hardest phrases follow `recipes`. Kokoro reads any other in one way after another, until the recogniser
+hears it right both clean and through the horn. The horn's noise is not that of the benchmark. Kokoro comes
+from Hugging Face, and its speakers by npm.
 """
 
 import argparse
@@ -21,28 +21,14 @@ from benchmarks.voices import CACHE
 from benchmarks.voices.fixed import GROUPS, as_played, hear
 from benchmarks.voices.horn import Wave, clean, through_horn
 from benchmarks.voices.kokoro import Kokoro
+from benchmarks.voices.recipes import RECIPES, assembled, treated
 from benchmarks.voices.recogniser import Recogniser
 
 SPEAKERS = "zm_yunjian", "zf_xiaoxiao", "zm_yunxi", "zm_yunyang"  # Of its eight, those heard best.
 SPEEDS = 0.8, 0.9, 0.75, 0.85, 1.0
 TREATMENTS = (1.15, 0.9), (1.3, 0.8)  # Stretch and compression.
 PAUSE = 1600  # Samples.
-# The all-clear runs on into a sentence of the default voice, which is also heard better at it.
-RECORDED = {name: phrases for name, phrases in GROUPS.items() if name != "all_clear"}
 SEEDS = 1001, 1002
-GRAIN, LEEWAY = 400, 100  # Samples.
-
-
-def stretched(wave: Wave, factor: float) -> Wave:
-    """Longer at the same pitch, by overlapping grains that are shifted to match (WSOLA)."""
-    wave, hop, taken = np.pad(wave, 2 * GRAIN), GRAIN // 2, 0
-    longer = np.zeros(int(len(wave) * factor) + GRAIN, np.float32)
-    for at in range(0, int((len(wave) - 2 * GRAIN) * factor), hop):
-        first = max(int(at / factor) - LEEWAY, 0)
-        likeness = np.correlate(wave[first : first + GRAIN + 2 * LEEWAY], wave[taken + hop :][:GRAIN])
-        taken = first + likeness.argmax()
-        longer[at : at + GRAIN] += wave[taken : taken + GRAIN] * np.hanning(GRAIN)
-    return longer
 
 
 def readings(kokoro: Kokoro, phrases: list[Phrase]) -> Iterator[tuple[str, list[Wave]]]:
@@ -60,13 +46,15 @@ def readings(kokoro: Kokoro, phrases: list[Phrase]) -> Iterator[tuple[str, list[
 
 
 def takes(kokoro: Kokoro, phrases: list[Phrase]) -> Iterator[tuple[str, list[bytes]]]:
-    """The present recording comes first, so that only a better one replaces it."""
+    """A recipe's one take, or else the present recording first, so that only a better one replaces it."""
+    if phrases[0] in RECIPES:
+        yield "by its recipe", [assembled(kokoro, phrases[0])]
+        return
     if set(phrases) <= set(present := shipped()):
         yield "the present recording", [present[phrase] for phrase in phrases]
     for name, waves in readings(kokoro, phrases):
         for stretch, compression in TREATMENTS:
-            samples = (audio.trimmed((32768 * stretched(wave, stretch)).tolist()) for wave in waves)
-            sounds = [audio.for_horn(each, compression) for each in samples]
+            sounds = [treated(wave, stretch, compression) for wave in waves]
             if all(map(Phrase.fits, phrases, sounds)):
                 yield f"{name}, stretched by {stretch}", sounds
 
@@ -91,15 +79,15 @@ def record(kokoro: Kokoro, recogniser: Recogniser, phrases: list[Phrase], most: 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", metavar="NAME", help=f"by default all: {', '.join(RECORDED)}")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"by default all: {', '.join(GROUPS)}")
     parser.add_argument("--takes", type=int, metavar="N", help="try no more than this many of each")
     args = parser.parse_args()
-    names = args.names or RECORDED
-    if unknown := set(names) - set(RECORDED):
+    names = args.names or GROUPS
+    if unknown := set(names) - set(GROUPS):
         parser.error(f"no such phrase: {', '.join(unknown)}")
     SHIPPED.mkdir(exist_ok=True)
     kokoro, recogniser = Kokoro(CACHE / "kokoro"), Recogniser(CACHE / "recogniser")
-    failed = [name for name in names if not record(kokoro, recogniser, RECORDED[name], args.takes)]
+    failed = [name for name in names if not record(kokoro, recogniser, GROUPS[name], args.takes)]
     print(f"No take was heard right of: {', '.join(failed)}" if failed else "Every phrase was heard right")
     return bool(failed)
 

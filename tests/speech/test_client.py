@@ -92,12 +92,19 @@ def test_a_long_text_is_made_only_as_it_is_read(program):
 
 def test_the_phrases_are_ready_at_once_with_no_voice_and_each_number_fits_its_second(tmp_path):
     with Speech(VoiceSettings(syllables=tmp_path)) as speech:
-        for phrase in set(Phrase) - {Phrase.ALL_CLEAR}:
+        for phrase in Phrase:
             assert speech.phrase(phrase) == b"".join(decode(phrase.file.read_bytes()))
         assert [COUNTDOWN[n].value for n in (10, 2, 1)] == ["十", "二", "一"]
         for number in map(speech.phrase, COUNTDOWN.values()):
             assert 0.15 < duration(number) <= 0.7
             assert duration(number[: onset(number)]) < 0.03
+
+
+def test_an_all_clear_opens_with_its_recording_and_pauses_before_the_voice_goes_on(plain):
+    opening = phrases.shipped()[Phrase.ALL_CLEAR]
+    assert opening.endswith(silence(0.2))
+    with Speech(VoiceSettings(), [Phrase.ALL_CLEAR]) as speech:
+        assert heard(speech, f"{Phrase.ALL_CLEAR.value}雨") == opening + heard(plain, "雨")
 
 
 def test_a_voice_says_a_phrase_whose_recording_is_lost(tmp_path, monkeypatch, plain):
@@ -122,7 +129,7 @@ def test_recordings_replace_phrases_and_a_bad_one_is_reported(tmp_path, plain):
         wait_for(lambda: speech.caveat.trouble)
         assert speech.phrase(Phrase.TEN) == phrases.shipped()[Phrase.TEN]
         assert duration(speech.phrase(Phrase.QUAKE_RED)) == pytest.approx(3, abs=0.02)
-        assert heard(speech, "以下预警已经解除：雨") == speech.phrase(Phrase.ALL_CLEAR) + heard(plain, "雨")
+        assert heard(speech, "以下预警已解除：雨") == speech.phrase(Phrase.ALL_CLEAR) + heard(plain, "雨")
         assert "ten.wav: is silent or longer" in speech.caveat.trouble.en
 
 

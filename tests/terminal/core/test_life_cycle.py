@@ -102,7 +102,7 @@ def test_a_cancel_with_no_text_names_what_it_ends():
     <scope>Public</scope><references>s,{name(1)},2026-07-20T12:00:00+08:00</references></alert>"""
     rig = Rig()
     rig.send(alert(1), File("c.xml", bare.encode()))
-    assert rig.sounds[-1].bulletin.texts["speaker"] == "以下预警已经解除：农安县气象台发布暴雨蓝色预警。"
+    assert rig.sounds[-1].bulletin.texts["speaker"] == "以下预警已解除：农安县气象台发布暴雨蓝色预警。"
 
 
 @pytest.mark.parametrize("second_refers_to", [1, 2])
