@@ -5,7 +5,7 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
 
@@ -29,6 +29,7 @@ from agent.protocol.topics import Way
 log = logging.getLogger(__name__)
 
 BLOCKED_SECONDS = 0.4  # Then it is quicker to connect again than to wait for a heavy file.
+LIGHT_BYTES = 8192
 
 Callback = Callable[[], None]
 
@@ -57,7 +58,7 @@ class Downlink:
             lambda *message: post(functools.partial(self._message, *message)),
             lambda: post(functools.partial(self._changed, self.connection.up)),
         )
-        self.window = Window(self._publish, self._blocked)
+        self.window = Window(self._publish, self._blocked, self._to_confirm)
         self.profiles: dict[str, profile.Profile] = {}  # As in `storage.profiles`.
         self.signing = Signing(settings.signing_key, roster, self.profiles, now)
         self.bulk = Bulk(self.window, self.signing, tell)
@@ -74,6 +75,8 @@ class Downlink:
         self._roster = roster
         self._tell = tell
         self._packing: set[str] = set()  # Terminals that take packed probes.
+        # With no stored session, a terminal that connects between an alert and its notice would get the
+        # notice alone, and report a failure. So the notice then goes first, and with its alert.
         self._sessionless = not broker.stored_session
         self._restarted = False
 
@@ -134,7 +137,7 @@ class Downlink:
         def make(route: Route) -> list[Traffic]:
             files = self._writer.alert(route, parcel)
             if self._sessionless:
-                return self._together(self._writer.notice(parcel, route), files)
+                return self._writer.notice(parcel, route) + files
             return files + (self._writer.notice(parcel, route) if broadcast.with_notice else [])
 
         for route in self.signing.routes(broadcast.areas):
@@ -168,7 +171,7 @@ class Downlink:
 
         with_alert = sent.with_files or (large and not large.broadcast)
         if self._sessionless and with_alert:
-            self.window.add(_rank(parcel), lambda: self._together(notice(), alert()), left)
+            self.window.add(_rank(parcel), lambda: notice() + alert(), left)
         elif self._sessionless and sent.counted:  # The broadcast had its notice.
             self.window.add((NOTICE,), list, left)
         else:
@@ -260,15 +263,17 @@ class Downlink:
         way, address, file = traffic
         return self._mention(topics.topic(way, address, file.name), file.content, traffic)
 
-    def _together(self, notice: list[Traffic], files: list[Traffic]) -> list[Traffic]:
-        """With no stored session nothing may come between them, as a notice alone is reported as a failure.
+    def _to_confirm(self, files: Sequence[Traffic]) -> Sequence[Traffic]:
+        """With no stored session, all that is light goes at once at QoS 0: it would be kept for nobody.
 
-        The notice goes first, or a terminal might connect in between. It goes at QoS 0, because NATS reads
-        nothing more from us until it has stored a message, and hangs up if a node's loss prevents that.
+        NATS reads nothing more from us until its nodes have stored a message at QoS 1, and hangs up if the
+        loss of one prevents that.
         """
-        for each in notice:
-            self._mention_plainly(each)
-        return files
+        if not self._sessionless:
+            return files
+        for traffic in filter(_is_light, files):
+            self._mention_plainly(traffic)
+        return [traffic for traffic in files if not _is_light(traffic)]
 
     def _report(self, alarms: Iterable[Raise | Clear]) -> None:
         for alarm in alarms:
@@ -285,6 +290,11 @@ class Downlink:
         topic = lean.topic(way, address, Channel.PIECES) if piece else topics.topic(way, address, file.name)
         if self.connection.publish(topic, file.content, lambda: self._post(taken)) and not piece:
             self._observer(traffic)
+
+
+def _is_light(traffic: Traffic) -> bool:
+    """What is not must wait for confirmations, or it would fill the line ahead of a warning."""
+    return traffic.file.name != PIECE and len(traffic.file.content) <= LIGHT_BYTES
 
 
 def _attachments(loads: Iterable[Load]) -> list[Load]:

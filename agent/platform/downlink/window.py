@@ -50,11 +50,15 @@ class Window:
     """Every method, and the callback given to `publish`, is for the loop's thread."""
 
     def __init__(
-        self, publish: Callable[[Traffic, Callback], None], on_blocked: Callable[[int], None] = lambda _: None
+        self,
+        publish: Callable[[Traffic, Callback], None],
+        on_blocked: Callable[[int], None] = lambda _: None,
+        sift: Callable[[Sequence[Traffic]], Sequence[Traffic]] = lambda files: files,
     ) -> None:
-        """`on_blocked` is given each new `blocker`."""
+        """`on_blocked` is given each new `blocker`. `sift` may send files itself, and returns the others."""
         self._publish = publish
         self._on_blocked = on_blocked
+        self._sift = sift
         self._blocker: int | None = None
         self._up = False
         self._waiting: list[_Waiting] = []
@@ -115,7 +119,7 @@ class Window:
             if not self.ready:
                 break
             waiting = heapq.heappop(self._waiting)
-            files = waiting.make()
+            files = self._sift(waiting.make())
             for traffic in files:
                 self._send(_Sent(waiting.rank, traffic, waiting.left if traffic is files[-1] else None, now))
             if waiting.left and not files:

@@ -9,7 +9,7 @@ from tests.support import wait_for
 from tests.terminal.process import Peer
 
 
-def test_each_notice_goes_just_before_its_alert_and_the_broker_has_nothing_to_store_in_between(bench):
+def test_each_notice_goes_just_before_its_alert_and_the_broker_has_nothing_to_store(bench):
     config = platform_config(bench.folder, retry_seconds=0.2)
     config = dataclasses.replace(config, mqtt=MqttSettings((bench.url,), stored_session=False))
     platform = bench.enter_context(Platform(config))
@@ -27,4 +27,4 @@ def test_each_notice_goes_just_before_its_alert_and_the_broker_has_nothing_to_st
         return [(identifier(1) in topic, qos) for topic, qos in seen if "/Status_" not in topic]
 
     wait_for(lambda: len(tries()) >= 6)
-    assert tries()[:6] == [(False, 0), (True, 1)] * 3
+    assert tries()[:6] == [(False, 0), (True, 0)] * 3
