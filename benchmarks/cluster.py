@@ -91,12 +91,14 @@ def share_a_processor():
     """In the field each terminal has its own. Here their thousands of threads must not crowd out the platform
     and the nodes, nor each wake 200 times a second to ask for the interpreter. They take turns to log in, or
     their handshakes would all time out together; and to read, or seconds would part a notice from its alert.
+
+    Returns the clients that have something to read.
     """
     os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
     sys.setswitchinterval(1)
     tls.context = functools.cache(tls.context)
     connect, logging_in = Session.connect, threading.Lock()
-    read, reading = Client.loop_read, threading.Lock()
+    read, reading, readers = Client.loop_read, threading.Lock(), set()
 
     def log_in(session, pings):
         with logging_in:
@@ -104,19 +106,22 @@ def share_a_processor():
             session.ready.wait(LOGIN_SECONDS)
 
     def read_all(client):
+        readers.add(client)
         with reading:
             while not (status := read(client)) and (line := client.socket()):
                 if not (line.pending() or select.select([line], [], [], 0)[0]):
                     break
+        readers.remove(client)
         return status
 
     Session.connect, Client.loop_read = log_in, read_all
+    return readers
 
 
 def fleet(keys, urls, numbers, pipe):
     """Runs until it is asked, or its parent has gone, and then says what each terminal played."""
     logging.disable()
-    share_a_processor()
+    readers = share_a_processor()
     trust, terminals = {"platform_keys": [str(keys / "signing/signing-1.pub")]}, []
     for number in numbers:
         own = MqttSettings(
@@ -131,7 +136,8 @@ def fleet(keys, urls, numbers, pipe):
         terminals[-1].reconnect()
     while not pipe.poll(TIMER_SECONDS):
         for terminal in terminals:
-            terminal.registered  # noqa: B018  # It runs the timers.
+            if not readers:  # No box would give up on a file that lay unread in its socket.
+                terminal.registered  # noqa: B018  # It runs the timers.
     pipe.send([terminal.played for terminal in terminals])
     time.sleep(60)
 
