@@ -213,6 +213,9 @@ def _terminal_at_work(terminal, folder):
     yield from printed("play", terminal.command("play", folder / "local.xml", "--json"))
     for words in ("status", "log", "log --verify", "selftest"):
         yield from printed(words, terminal.command(*words.split(), "--json"))
+    # The first is over by now, on a busy machine.
+    (folder / "local.json").write_bytes(samples.quake(4, event="local", origin=now()).content)
+    terminal.command("play", folder / "local.json")
     pages = ["/", "/display", "/icons/red.svg", "/api/status", "/api/display"]
     yield from served(
         "terminal", address(terminal), pages, dict.fromkeys(["/api/login", "/api/test", "/api/stop"], b"")

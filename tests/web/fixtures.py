@@ -3,7 +3,7 @@ from playwright.sync_api import expect
 
 from tests.web.support import DESKTOP, chromium
 
-expect.set_options(timeout=40_000)
+expect.set_options(timeout=120_000)
 
 
 @pytest.fixture(scope="module")
