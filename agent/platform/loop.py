@@ -93,7 +93,9 @@ class Loop:
         self._filings = Filings(self._roster, settings)
         self._misdirection = Misdirection(self._roster, settings)
         cards = settings.beidou.cards if settings.beidou else ()
-        self._deliverer = Deliverer(self._roster, settings.retry_seconds, self._aim, cards)
+        self._deliverer = Deliverer(
+            self._roster, settings.retry_seconds, self._aim, cards, together=not broker.stored_session
+        )
 
         self._mqtt = Downlink(
             settings,

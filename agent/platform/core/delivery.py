@@ -34,12 +34,14 @@ class Deliverer:
         retry_seconds: float,
         aim: Callable[[Parcel], Audience],
         cards: Container[str] = (),
+        together: bool = False,
     ) -> None:
-        """`cards` holds the ClientIDs that can be reached by satellite."""
+        """`cards` has the ClientIDs that a satellite reaches. If `together`, a notice goes with its alert."""
         self._roster = roster
         self._retry_seconds = retry_seconds
         self._aim = aim
         self._cards = cards
+        self._together = together
         self._runs: dict[int, Run] = {}
         # Those that may yet be sent: a day's others must cost a report nothing.
         self._open: dict[int, Run] = {}
@@ -263,8 +265,8 @@ class Deliverer:
         return is_for and not self._endings.ender(run, client_id, now.wall)
 
     def _broadcast(self, run: Run) -> Broadcast | None:
-        areas, crowded = run.audience.areas, len(self._roster.terminals) > CROWD
-        return Broadcast(run.parcel, areas, with_notice=crowded) if self._online and areas else None
+        areas, with_notice = run.audience.areas, self._together or len(self._roster.terminals) > CROWD
+        return Broadcast(run.parcel, areas, with_notice) if self._online and areas else None
 
     def _begin(self, run: Run, client_id: str, after: Broadcast | None = None) -> Iterator[Action]:
         before = run.deliveries.get(client_id)

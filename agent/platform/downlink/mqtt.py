@@ -136,9 +136,8 @@ class Downlink:
 
         def make(route: Route) -> list[Traffic]:
             files = self._writer.alert(route, parcel)
-            if self._sessionless:
-                return self._writer.notice(parcel, route) + files
-            return files + (self._writer.notice(parcel, route) if broadcast.with_notice else [])
+            notice = self._writer.notice(parcel, route) if broadcast.with_notice else []
+            return notice + files if self._sessionless else files + notice
 
         for route in self.signing.routes(broadcast.areas):
             if whole or not is_large(parcel):
@@ -154,6 +153,7 @@ class Downlink:
         # One that never asks for a piece may be unable to send anything, and must still be warned.
         last_resort = large and sent.counted and sent.attempt == ATTEMPTS and client_id not in large.fetching
         fetched = large if self.bulk.lean.get(client_id) and not last_resort else None
+        with_alert = sent.with_files or (large and not large.broadcast)
 
         def alert() -> list[Traffic]:
             if not wanted():
@@ -163,17 +163,14 @@ class Downlink:
             return self._writer.alert(self._writer.to(client_id), parcel)
 
         def notice() -> list[Traffic]:
-            owed = wanted() if sent.with_files else sent.with_notice  # After a broadcast, even if answered.
+            owed = wanted() if with_alert else sent.with_notice  # After a broadcast, even if answered.
             # It would come long before a file that is fetched, and be answered as one with no file.
             return (
                 self._writer.notice(parcel, self._writer.to(client_id), sent) if owed and not fetched else []
             )
 
-        with_alert = sent.with_files or (large and not large.broadcast)
         if self._sessionless and with_alert:
             self.window.add(_rank(parcel), lambda: notice() + alert(), left)
-        elif self._sessionless and sent.counted:  # The broadcast had its notice.
-            self.window.add((NOTICE,), list, left)
         else:
             if with_alert:
                 self.window.add(_rank(parcel), alert)

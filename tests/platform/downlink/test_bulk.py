@@ -7,7 +7,7 @@ import random
 import pytest
 
 from agent.platform.core.model import Cause, Outcome
-from agent.protocol import lean
+from agent.protocol import confirms, lean
 from agent.protocol.files import File
 from tests.links.throttle import Throttle
 from tests.platform.conftest import Bench
@@ -151,3 +151,13 @@ def test_a_fetch_goes_on_where_it_was_after_the_platforms_restart(bench):
     [fetched] = wait_for(lambda: copies(terminal))
     assert terminal.core.keyring.open(File(sound.name, fetched)).file == sound
     assert slow.carried < len(sound.content) + 4 * lean.LONGEST_PIECE
+
+
+def test_a_large_alert_that_no_broadcast_carried_has_its_notice_at_the_first_try(bench, monkeypatch):
+    monkeypatch.setattr("agent.platform.core.delivery.CROWD", 1)
+    platform = bench.start(retry_seconds=600)
+    join(bench, Networked, 1)
+    old = join(bench, Plain, 2)
+    platform.send(with_embedded_recording(1), force=True)
+    wait_for(lambda: any(isinstance(confirms.read(file), confirms.Notice) for file in list(old.files)))
+    assert copies(old, f"{identifier(1)}.xml")
