@@ -51,8 +51,9 @@ def ask(state_dir: Path, request: Json) -> Json:
         ) from error
     except (FileNotFoundError, ConnectionRefusedError) as error:
         raise NotRunning(
-            f"the terminal is not running (nothing answers in {state_dir}); start it with `dalaba run`",
-            "终端程序没有运行，请先启动",
+            f"the terminal is not running (nothing answers in {state_dir}); start it with `dalaba run`, "
+            "or if it is installed, with `sudo systemctl start dalaba`",
+            "终端程序没有运行，请先启动：运行 dalaba run；已安装为服务的，运行 sudo systemctl start dalaba",
         ) from error
     except (OSError, ValueError) as error:
         raise Problem("the terminal did not answer; see its log", "终端程序没有应答，请查看日志") from error
