@@ -26,7 +26,8 @@ _LIFTING = re.compile(
 _LIFTING_OTHER = re.compile(
     r"(?<![未不])(?<!没有|不予|不会|未能)(?:解除(?![之以]?前|时间)|(?:终止|结束)\w{0,12}响应)"
 )
-_ANY_LIFTING = re.compile("解除|取消|撤销|终止|结束")  # Most texts have none, and need no closer look.
+# Every verb of the two patterns above. Most texts have none, and need no closer look.
+_ANY_LIFTING = re.compile("解除|取消|撤销|终止|结束")
 _WARNING = re.compile("预警(?!信息发布|发布|中心)|信号|警报")
 _FORESEEN = re.compile("即将|将[于在会]|预计|有望|可能|视情|适时|届时|何时|是否|待.*后")
 _DENIED = re.compile("不实|辟谣|网传")

@@ -109,7 +109,7 @@ def _restore(args: argparse.Namespace) -> int:
         print(to_json({"config": str(path), "made": manifest.made, "files": count}))
         return 0
     broker, platform = starting(path)
-    commands = broker.splitlines() * (place / folder.BROKER).is_dir() + [platform]
+    commands = [*broker, platform] if (place / folder.BROKER).is_dir() else [platform]
     steps = "".join(f"\n  {command}" for command in commands)
     print(
         say(

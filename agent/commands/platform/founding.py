@@ -118,20 +118,20 @@ def remember(path: Path) -> None:
         last_county().symlink_to(path)
 
 
-def starting(path: Path) -> tuple[str, str]:
+def starting(path: Path) -> tuple[list[str], str]:
     """The commands that start a county's broker and its platform."""
     files = path.parent / folder.BROKER
     if path.parent == folder.INSTALLED:  # Only the system's Mosquitto starts again at boot.
-        steps = (
+        steps = [
             "sudo install -d -m 750 -g mosquitto /etc/mosquitto/dalaba",
             f"sudo install -m 640 -g mosquitto {files}/{{acl,ca.crt,broker.crt,broker.key}} "
             "/etc/mosquitto/dalaba/",
             f"sudo install -m 644 {files}/dalaba.conf /etc/mosquitto/conf.d/",
             "sudo systemctl restart mosquitto",
-        )
-        return "\n".join(steps), "sudo systemctl start dalaba-platform"
+        ]
+        return steps, "sudo systemctl start dalaba-platform"
     broker = f"mosquitto -c {shlex.quote(str(files / 'mosquitto.conf'))}"
-    return broker, f"dalaba platform run{_config_flag(path)}"
+    return [broker], f"dalaba platform run{_config_flag(path)}"
 
 
 def _config_flag(path: Path) -> str:
@@ -165,9 +165,9 @@ def _area_code(text: str) -> str:
 
 
 def _tell(county: County, path: Path) -> None:
-    place, config, (broker, start) = path.parent, _config_flag(path), starting(path)
+    place, config, (steps, start) = path.parent, _config_flag(path), starting(path)
     sudo = "sudo " if place == folder.INSTALLED else ""
-    broker = broker.replace("\n", say("\n" + " " * 26, "\n" + " " * 21))  # Each line under the first.
+    broker = say("\n" + " " * 26, "\n" + " " * 21).join(steps)  # Each line under the first.
     english = f"""\
 {county.name} is set up in {place}. Show {folder.KEYS}/ to nobody, and keep a `dalaba platform backup`.
 
