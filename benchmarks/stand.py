@@ -170,7 +170,7 @@ def awake():
     would swamp the difference between the terminal and the baseline, in the terminal's favour."""
     with ExitStack() as stack:
         for core in os.sched_getaffinity(0):
-            spin = ["taskset", "-c", str(core), "nice", "-n", "19", "sh", "-c", "while :; do :; done"]
+            spin = ["taskset", "-c", str(core), "chrt", "--idle", "0", "sh", "-c", "while :; do :; done"]
             process = stack.enter_context(subprocess.Popen(["setpriv", "--pdeathsig", "KILL", *spin]))
             stack.callback(process.kill)
         yield

@@ -148,34 +148,44 @@ def reconnection(stand, table):
     table.row("subscribed again after the broker's return, worst of 3", max(times), "ms", 5000)
 
 
+def in_the_field(stand, table, trials):
+    bare_mib = latency(stand, table, trials, "TLS, signed")
+    table.row("peak RSS, baseline with TLS", bare_mib, "MiB")
+    footprint(stand, table, bare_mib, "with TLS and signatures")
+    flood(stand, table, few(trials), ", signed")
+    footprint(stand, table, bare_mib, "with TLS and signatures, after the flood")
+    stand.hush()
+    table.row("  the daemon, once all are ended at a stroke", peak_mib(stand.terminal.process.pid), "MiB")
+
+
+def plainly(stand, table, trials, idle_seconds):
+    bare_mib = latency(stand, table, trials, "plain")
+    table.row("peak RSS, baseline", bare_mib, "MiB")
+    footprint(stand, table, bare_mib, "ordinary alerts", MEMORY_RATIO * bare_mib)
+    idle(stand, table, idle_seconds)
+    interruptions(stand, table, few(trials))
+    flood(stand, table, few(trials))
+    stand.hush()
+    refusals(stand, table, few(trials))
+    table.row("peak RSS, after 8 MiB files", peak_mib(stand.terminal.process.pid), "MiB")
+    reconnection(stand, table)
+
+
+def few(trials):
+    return max(trials // 8, 2)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=40)
     parser.add_argument("--idle-seconds", type=float, default=60)
     args, table = parser.parse_args(), Table()
-    few = max(args.trials // 8, 2)
     began, stolen = time.monotonic(), stolen_seconds()
-    with awake(), standing() as plain:
-        with standing(secure=True) as secure:
-            secure_mib = latency(secure, table, args.trials, "TLS, signed")
-            bare_mib = latency(plain, table, args.trials, "plain")
-            table.row("peak RSS, baseline", bare_mib, "MiB")
-            footprint(plain, table, bare_mib, "ordinary alerts", MEMORY_RATIO * bare_mib)
-            table.row("peak RSS, baseline with TLS", secure_mib, "MiB")
-            footprint(secure, table, secure_mib, "with TLS and signatures")
-            flood(secure, table, few, ", signed")
-            footprint(secure, table, secure_mib, "with TLS and signatures, after the flood")
-            secure.hush()
-            table.row(
-                "  the daemon, once all are ended at a stroke", peak_mib(secure.terminal.process.pid), "MiB"
-            )
-        idle(plain, table, args.idle_seconds)
-        interruptions(plain, table, few)
-        flood(plain, table, few)
-        plain.hush()
-        refusals(plain, table, few)
-        table.row("peak RSS, after 8 MiB files", peak_mib(plain.terminal.process.pid), "MiB")
-        reconnection(plain, table)
+    with awake():  # One stand at a time: even an idle one's sink wakes a thousand times a second.
+        with standing(secure=True) as stand:
+            in_the_field(stand, table, args.trials)
+        with standing() as stand:
+            plainly(stand, table, args.trials, args.idle_seconds)
     table.row(
         "CPU time stolen by the hypervisor",
         (stolen_seconds() - stolen) / (time.monotonic() - began) * 100,
