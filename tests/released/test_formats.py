@@ -1,7 +1,8 @@
 """The second promise: what a release stored opens, whole, in every later one.
 
-The samples were written by the first release. Their keys were made for these tests, and protect nothing. The
-terminal's store and log are opened in tests/terminal/storage, and the compact records in tests/protocol.
+The samples were written by the first release, or by the one that their folder names. Their keys were made for
+these tests, and protect nothing. The first terminal store and log are opened in tests/terminal/storage, and
+the compact records in tests/protocol.
 """
 
 import contextlib
@@ -11,8 +12,11 @@ import sqlite3
 
 from agent.links.beidou.ledger import Ledger as BeidouLedger
 from agent.outputs.fax.ledger import Ledger as FaxLedger
+from agent.platform.storage import announcements
 from agent.platform.storage.store import Store
 from agent.protocol.compact import frame
+from agent.terminal.storage import codec
+from agent.terminal.storage import store as terminal_store
 from drivers.fax import Outcome
 from tests.platform.support import client_id, identifier, write_config
 from tests.support import FORMATS, dalaba
@@ -37,11 +41,35 @@ def cut_to(shape, value):
     return value
 
 
-def test_the_platforms_store_shows_all_that_it_showed(tmp_path):
-    config = restored_platform(tmp_path)
-    for words, shown in json.loads((FORMATS / "platform-store.shown.json").read_text()).items():
+def assert_shows(config, sample):
+    for words, shown in json.loads((FORMATS / sample).read_text()).items():
         result = dalaba("platform", *words.split(), "--config", config, "--json")
         assert cut_to(shown, json.loads(result.stdout)) == shown
+
+
+def test_the_platforms_store_shows_all_that_it_showed(tmp_path):
+    assert_shows(restored_platform(tmp_path), "platform-store.shown.json")
+
+
+def test_a_backup_restores_with_its_record_announcements_and_changes(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CONFIG_HOME", str(tmp_path))
+    result = dalaba("platform", "restore", FORMATS / "0.2.0/backup.zip", tmp_path / "county")
+    assert result.returncode == 0, result.stderr
+    assert_shows(tmp_path / "county/platform.toml", "0.2.0/backup.shown.json")
+    with Store(tmp_path / "county/state") as store:  # The command lists only recent ones.
+        booked = announcements.find(store, "7abe2835").announcement
+        assert (booked.text, len(announcements.answers(store, booked.identifier))) == ("明天上午停水。", 1)
+
+
+def test_a_terminals_store_keeps_every_field_of_its_alerts_announcements_and_changes(tmp_path):
+    with contextlib.closing(sqlite3.connect(tmp_path / terminal_store.FILE_NAME)) as database:
+        database.executescript((FORMATS / "0.2.0/terminal-store.sql").read_text())
+        stored = {kind: json.loads(body) for kind, body in database.execute("SELECT kind, body FROM records")}
+    with contextlib.closing(terminal_store.Store(tmp_path)) as store:
+        saved = store.load()
+    [entry], [slot] = saved.entries, saved.slots
+    loaded = {"facts": saved.facts, "entry": entry, "announcement": slot}
+    assert cut_to(stored, {kind: json.loads(codec.encode(each)) for kind, each in loaded.items()}) == stored
 
 
 def test_the_platforms_store_keeps_every_row_and_file(tmp_path):
