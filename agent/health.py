@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from agent.text import say
 from drivers.base import Wording
 
 log = logging.getLogger(__name__)
@@ -55,7 +56,8 @@ class Check:
 class Condition:
     """A part's current trouble, if any, logged once as it comes and once as it goes.
 
-    The part's own thread sets it, and any thread may read `trouble`.
+    The part's own thread sets it, and any thread may read `trouble`. Under a Chinese locale the log has it in
+    Chinese too, or an installer would take it for routine.
     """
 
     def __init__(self, name: str) -> None:
@@ -65,9 +67,9 @@ class Condition:
     def set(self, trouble: Wording | None) -> None:
         before, self.trouble = self.trouble, trouble
         if trouble and trouble != before:
-            log.error("%s: %s", self.name, trouble)
+            log.error("%s: %s%s", self.name, trouble, say("", f"  【注意】{trouble.zh}"))
         elif before and not trouble:
-            log.info("%s: working again", self.name)
+            log.info("%s: working again%s", self.name, say("", f"  【恢复】{part_name(self.name)}"))
 
 
 class Part(Protocol):
