@@ -90,6 +90,6 @@ def test_it_warns_of_a_server_that_has_no_time_to_give(dalaba, monkeypatch, kept
 
 def test_an_installed_county_is_told_to_use_the_systems_broker_as_the_guide_does():
     broker, _ = founding.starting(Path("/etc/dalaba-platform/platform.toml"))
-    *copies, restart = broker.splitlines()
+    *copies, restart = broker
     assert copies and set(copies) <= set((ROOT / "docs/guides/county.md").read_text().split("\n   "))
     assert restart == "sudo systemctl restart mosquitto"

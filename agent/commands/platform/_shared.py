@@ -49,7 +49,8 @@ def last_county() -> Path:
     return Path(os.environ.get("XDG_CONFIG_HOME") or Path.home() / ".config", "dalaba", INSTALLED.name)
 
 
-def default_config() -> Path | None:
+def default_config(quiet: bool = False) -> Path | None:
+    """Unless `quiet`, it names the county that was made last, since nothing in sight does."""
     if given := os.environ.get(VARIABLE):
         return Path(given)
     if os.path.lexists(INSTALLED) or (INSTALLED.parent.is_dir() and not os.access(INSTALLED.parent, os.X_OK)):
@@ -57,7 +58,13 @@ def default_config() -> Path | None:
         return INSTALLED  # Even if this user may not read it: another county must not stand in for it.
     if (here := Path(INSTALLED.name)).is_file():
         return here
-    return last_county().resolve() if last_county().is_file() else None
+    if not last_county().is_file():
+        return None
+    last = last_county().resolve()
+    if not quiet:
+        told = say(f"This goes to the county that you made last, {last}.", f"使用最近建立的平台：{last}")
+        print(told, file=sys.stderr)
+    return last
 
 
 def _warn_of_other_county() -> None:
@@ -94,7 +101,7 @@ def to_json(value: object) -> str:
 
 
 def _load(args: argparse.Namespace) -> PlatformConfig:
-    args.config = args.config or default_config()
+    args.config = args.config or default_config(quiet=getattr(args, "json", False))
     if args.config is None:
         raise Problem(
             f"there is no {INSTALLED} or ./platform.toml; give --config, or run `dalaba platform init`",

@@ -103,7 +103,8 @@ def _restore(args: argparse.Namespace) -> int:
     place = args.folder.resolve()
     manifest = restore.restore(args.file, place)
     path, count, made = place / manifest.config, _files(manifest), f"{manifest.made:%Y-%m-%d %H:%M}"
-    if default_config() is None:  # A restore that is only a rehearsal must not take the real one's commands.
+    # A restore that is only a rehearsal must not take the real one's commands.
+    if default_config(quiet=True) is None:
         remember(path)
     if args.json:
         print(to_json({"config": str(path), "made": manifest.made, "files": count}))
@@ -120,7 +121,7 @@ def _restore(args: argparse.Namespace) -> int:
         )
     )
     _note(SINCE)
-    if (other := default_config()) and other.resolve() != path:
+    if (other := default_config(quiet=True)) and other.resolve() != path:
         _note(
             Wording(
                 f"commands without --config still go to {other}; to use this one, set {VARIABLE}={path}",

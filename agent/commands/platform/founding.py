@@ -135,7 +135,7 @@ def starting(path: Path) -> tuple[list[str], str]:
 
 
 def _config_flag(path: Path) -> str:
-    found = default_config()
+    found = default_config(quiet=True)
     return "" if found and found.resolve() == path else f" --config {shlex.quote(str(path))}"
 
 
@@ -172,7 +172,7 @@ def _tell(county: County, path: Path) -> None:
 {county.name} is set up in {place}. Show {folder.KEYS}/ to nobody, and keep a `dalaba platform backup`.
 
 Next:
-  1. Enrol the villages:  {sudo}dalaba platform enrol villages.xlsx{config}
+  1. Enrol the villages:  {sudo}dalaba platform enrol YOUR-LIST.xlsx{config}
   2. Start the broker:    {broker}
   3. Start the platform:  {start}
 
