@@ -64,5 +64,5 @@ def test_install_then_upgrade(tmp_path):
 def test_a_failure_of_pip_leaves_nothing_behind(tmp_path):
     result = install(tmp_path, "--no-such-option")
     assert result.returncode == 2
-    assert result.stderr.endswith("install: pip failed, so nothing was changed\n")
+    assert result.stderr.endswith("install: pip failed, so dalaba was not installed or changed\n")
     assert [path.name for path in tmp_path.rglob("*")] == ["opt", "dalaba"]
