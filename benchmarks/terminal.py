@@ -20,6 +20,7 @@ from tests.terminal.samples import name, notice, probe, quake
 MEMORY_RATIO = 1.75  # The most that the daemon may take, under ordinary traffic, of the baseline's peak.
 LATENCY_RATIO = 4  # docs/design/benchmarks.md says why 2 is out of reach.
 FLOOD = 1000
+FLOOD_RATIO = 5  # Its receipts may take 10 s, or on a slow machine this many times the baseline's answers.
 
 
 def latency(stand, table, trials, label):
@@ -97,17 +98,17 @@ def refusals(stand, table, trials):
 
 def flood(stand, table, trials, label=""):
     """A red alert at the tail of a burst of blue ones, and then others. It leaves them all live."""
-    first = stand.play_marked()
+    with stand.baseline():
+        bare = stand.baseline_answers(*with_notices(stand, [stand.alert() for _ in range(FLOOD)]))
+    first = stand.play_marked()  # Before the others are made, so that it is the oldest and comes back.
     alerts = [*(stand.alert() for _ in range(FLOOD - 1)), stand.alert("Red", "红色")]
-    notices = [stand.sign(notice(number)) for number, _ in alerts]
-    start = stand.publish(
-        *(file for (_, alert), told in zip(alerts, notices, strict=True) for file in (alert, told))
-    )
+    start = stand.publish(*with_notices(stand, alerts))
     owed = {name(first), *(name(number) for number, _ in alerts)}
     while owed:
         owed.discard((receipt := stand.peer.next("Report"))["Identifier"])
     table.row(f"red at the tail of {FLOOD:,} blue{label}: sound", stand.sound_since(start), "ms", 2000)
-    table.row(f"  all {FLOOD + 1:,} receipts", (receipt.time - start[0]) * 1000, "ms", 10000)
+    took = (receipt.time - start[0]) * 1000
+    table.times(f"  all {FLOOD + 1:,} receipts", [took], max(10_000, FLOOD_RATIO * bare), beside=[bare])
     times, red = [], alerts[-1][0]
     for _ in range(trials):
         stand.peer.send(stand.alert(kind="Cancel", refers=[red])[1])
@@ -116,6 +117,10 @@ def flood(stand, table, trials, label=""):
         red, file = stand.alert("Red", "红色")
         times.append(stand.sound_since(stand.publish(file)))
     table.times(f"red with {FLOOD:,} blue queued{label}: sound", times, 100)
+
+
+def with_notices(stand, alerts):
+    return [file for number, alert in alerts for file in (alert, stand.sign(notice(number)))]
 
 
 def footprint(stand, table, bare_mib, label, limit=None):
