@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import sys
 from pathlib import Path
 
 from agent import config
@@ -35,6 +36,22 @@ def ask(args: argparse.Namespace, do: str, **details: object) -> Json:
     """JSON is for scripts, so it is in English whatever the locale."""
     lang = "en" if getattr(args, "json", False) else language()
     return control_socket.ask(config.state_dir(args.config), {"do": do, "lang": lang, **details})
+
+
+def warn_if_speaker_faulty(args: argparse.Namespace) -> None:
+    """After a command that should sound, whose being taken would otherwise pass for its being heard."""
+    if getattr(args, "json", False):
+        return
+    for device in ask(args, "status")["devices"]:
+        if device["name"] == "speaker" and (fault := device["fault"]):
+            print(
+                say(
+                    f"But the speaker has a fault: {fault}\n"
+                    "What is waiting may sound as soon as that is mended; `dalaba status` lists it.",
+                    f"但大喇叭有故障：{fault}\n修好后，等待中的内容可能立即播出，可用 dalaba status 查看。",
+                ),
+                file=sys.stderr,
+            )
 
 
 def print_json(*objects: Json) -> None:

@@ -3,7 +3,7 @@ import base64
 from datetime import datetime
 
 from agent.commands import _announcing
-from agent.commands._terminal import add_config, add_json, ask, print_json
+from agent.commands._terminal import add_config, add_json, ask, print_json, warn_if_speaker_faulty
 from agent.protocol.announcements import State
 
 
@@ -30,4 +30,6 @@ def run(args: argparse.Namespace) -> int:
         due = datetime.fromisoformat(each["due"])
         heading = _announcing.heading(each["identifier"], due, each["text"], each["recorded"])
         print(f"{heading}  [{each['account']}]")
+    if not (args.list or args.withdraw or args.at):
+        warn_if_speaker_faulty(args)
     return int(bool(args.withdraw) and shown[0]["state"] != State.WITHDRAWN)

@@ -1,7 +1,7 @@
 import argparse
 
 from agent.alerts import quake
-from agent.commands._terminal import add_config, ask, say
+from agent.commands._terminal import add_config, ask, say, warn_if_speaker_faulty
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -34,4 +34,5 @@ def run(args: argparse.Namespace) -> int:
                 "没有倒计时：终端位置未知或时钟未校准",
             )
         )
+    warn_if_speaker_faulty(args)
     return 0

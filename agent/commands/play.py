@@ -3,7 +3,15 @@ import base64
 from pathlib import Path
 
 from agent.alerts.model import MAX_FILE_BYTES
-from agent.commands._terminal import add_config, add_json, ask, describe, print_json, say
+from agent.commands._terminal import (
+    add_config,
+    add_json,
+    ask,
+    describe,
+    print_json,
+    say,
+    warn_if_speaker_faulty,
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -29,6 +37,8 @@ def run(args: argparse.Namespace) -> int:
     else:
         for alert in alerts:
             print(f"{_verdict(alert['repeat'], alert['state'] == 'live')}  {describe(alert)}")
+    if any(alert["state"] == "live" for alert in alerts):
+        warn_if_speaker_faulty(args)
     taken = [not alert["repeat"] and (alert["state"] == "live" or alert["ends"]) for alert in alerts]
     return 0 if any(taken) or not alerts else 1
 
