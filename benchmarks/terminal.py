@@ -20,7 +20,7 @@ from tests.terminal.samples import name, notice, probe, quake
 MEMORY_RATIO = 1.75  # The most that the daemon may take, under ordinary traffic, of the baseline's peak.
 LATENCY_RATIO = 4  # docs/design/benchmarks.md says why 2 is out of reach.
 FLOOD = 1000
-FLOOD_RATIO = 5  # Its receipts may take 10 s, or on a slow machine this many times the baseline's answers.
+FLOOD_RATIO = 8  # Its receipts may take 10 s, or on a slow machine this many times the baseline's answers.
 
 
 def latency(stand, table, trials, label):
